@@ -63,7 +63,7 @@ def as_observables(observables: Any, size: int, sample: Array) -> dict[str, Obse
 def as_observable(f: Any, name: str, size: int, sample: Array) -> Observable:
     """Accept a vector, a stack of them (one in each row), or a function of keys.
 
-    A function is tried on the sample keys, to learn its shape and type.
+    A function is tried on the first few sample keys, or else on key 0, to learn its shape and type.
     """
     if isinstance(f, Observable):
         if f.size != size:
@@ -108,7 +108,7 @@ def _from_function(f: Callable[..., Any], name: str, size: int, sample: Array) -
             )
         return table
 
-    example = evaluate(sample)
+    example = evaluate(sample[:3] if len(sample) else _keys.from_ints([0], _keys.words_for(size)))
     outputs, is_complex = example[0].size, example.dtype.kind == "c"
 
     def sums(keys: Array, values: Array) -> Array:

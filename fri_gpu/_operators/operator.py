@@ -26,6 +26,8 @@ class Hints:
     # The wanted eigenvector has one sign, so the trial vector is all ones.
     positive: bool = False
     trial: SparseVector | None = None
+    # The default v0 for truncation, if its answer depends on where it starts.
+    truncation_start: SparseVector | None = None
     # ε for "LR" and "SR", and a first guess of the eigenvalue.
     step: float | None = None
     eigenvalue: float | None = None
@@ -33,7 +35,7 @@ class Hints:
     # Keys to hold at zero, and keys to keep out of the compression.
     zero_keys: tuple[int, ...] = ()
     exact_keys: tuple[int, ...] = ()
-    # Why this start may not lead to the wanted eigenvalue. A run for one eigenvalue warns of each.
+    # Why this start may not lead to the wanted eigenvalue. A run warns of each.
     doubts: tuple[str, ...] = ()
 
 
@@ -172,10 +174,6 @@ class Operator:
         count = min(self.shape[0], _START_KEYS)
         return irregular_vector(_keys.from_ints(range(count), _keys.words_for(self.shape[0])))
 
-    def _truncation_start(self, which: str) -> SparseVector:
-        """The default v0 for truncation, whose answer depends on where it starts."""
-        return self._start(which)
-
     def _hints(self, which: str, start: SparseVector) -> Hints:
         """Also the place to refuse a start that cannot work."""
         return Hints()
@@ -215,6 +213,15 @@ class Operator:
         if self._diagonal is not None:
             parts.append((keys, self._diagonal._evaluate(keys), np.arange(len(keys))))
         return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+
+    def _slice(self, keys: np.ndarray) -> tuple[np.ndarray, Any]:
+        """These keys and all that they reach, and their columns as a CSR array with those rows."""
+        from scipy.sparse import csr_array
+
+        rows, values, positions = self._list(keys)
+        reached, places = _keys.unique(np.concatenate([rows, keys]))
+        shape = (len(reached), len(keys))
+        return reached, csr_array((values, (places[: len(rows)], positions)), shape)
 
     def _addend(self, other: Any) -> "Operator":
         from .matrix import aslinearoperator

@@ -9,6 +9,7 @@ from .._arrays import Array, to_host
 from .._backends.engine import Backend
 from .._backends.layout import Buffer, Layout
 from .._operators.observables import Observable
+from .._operators.operator import Hints
 from .._results.record import Series, State
 from .._results.result import Result
 from .._vector import SparseVector
@@ -86,9 +87,18 @@ class Problem(ABC):
     settings: Settings
     layout: Layout
     observables: dict[str, Observable]
-    zero_keys: tuple[int, ...] = ()  # any that are held at zero, besides those of the options
+    hints = Hints()
     # Raise it when the chain's saved state changes its meaning: older files then only load.
     revision = 1
+
+    @property
+    def zero_keys(self) -> tuple[int, ...]:
+        """The operator's and the user's together, as are `exact_keys`."""
+        return tuple(sorted({*self.hints.zero_keys, *self.settings.options.zero_keys}))
+
+    @property
+    def exact_keys(self) -> tuple[int, ...]:
+        return tuple(sorted({*self.hints.exact_keys, *self.settings.options.exact_keys}))
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _keys
 from .._checks import one_of, real_number
 from .._errors import ConvergenceError
 from .._operators.observables import as_observables
@@ -114,14 +113,11 @@ class LinearProblem(Problem):
             raise ValueError("step must not be zero")
         self.b = settings.vector(b, "b", size)
         A._check_keys(self.b.keys, "b")
-        hints = A._hints("solve", self.b)
-        self.zero_keys = tuple({*hints.zero_keys, *settings.options.zero_keys})
-        self.exact_keys = tuple({*hints.exact_keys, *settings.options.exact_keys})
+        self.hints = A._hints("solve", self.b)
         if scheme == "jacobi":
             self._check_diagonal()
 
-        sample = self.b.keys[:3] if self.b.nnz else _keys.from_ints([0], _keys.words_for(size))
-        self.observables = as_observables(observables, size, sample)
+        self.observables = as_observables(observables, size, self.b.keys)
         is_complex = "c" in (A.dtype.kind, self.b.dtype.kind)
         self.layout = settings.layout(
             size, is_complex or any(f.is_complex for f in self.observables.values())

@@ -76,10 +76,8 @@ def identify_at_start(problem: Problem, backend: Backend) -> dict[str, Fingerpri
     """Fingerprints near the given vectors. A user's map may count its calls, so it is left out."""
     kinds = SparseVector | Operator | Observable | Weight
     inputs = {name: x for name, x in _inputs(problem).items() if isinstance(x, kinds)}
-    bench, operators = (
-        _Bench(problem, backend),
-        [A for A in inputs.values() if isinstance(A, Operator)],
-    )
+    bench = _Bench(problem, backend)
+    operators = [A for A in inputs.values() if isinstance(A, Operator)]
     vectors = [v for v in inputs.values() if isinstance(v, SparseVector)]
     if not vectors:
         start = operators[0]._start(problem.describe()["which"])
@@ -99,8 +97,7 @@ class _Bench:
     def __init__(self, problem: Problem, backend: Backend) -> None:
         self._layout = Layout(problem.layout.size, np.promote_types(problem.layout.dtype, float))
         self._backend, self._m = backend, problem.settings.m
-        held = {*problem.zero_keys, *problem.settings.options.zero_keys}
-        self._held = _keys.from_ints(held, problem.layout.words)
+        self._held = _keys.from_ints(problem.zero_keys, problem.layout.words)
 
     def keys_near(self, vectors: list[SparseVector], operators: list[Operator]) -> np.ndarray:
         """Distinct keys: the vectors' largest and a spread of the rest, then their neighbours."""

@@ -7,7 +7,7 @@ import numpy as np
 from .. import _keys
 from .._operators.operator import Operator
 from .._results.ritz import wanted_order
-from .._vector import SparseVector, combine
+from .._vector import SparseVector
 
 SIZE = 500
 _ROUNDS = 24
@@ -40,9 +40,8 @@ def solve_small(
         room = min(SIZE - len(keys), max(len(keys), 16))
         if solution.is_closed or room <= 0:
             break
-        keys = _keys.unique(np.concatenate([keys, block.best_neighbours(solution, count)[:room]]))[
-            0
-        ]
+        added = block.best_neighbours(solution, count)[:room]
+        keys = _keys.unique(np.concatenate([keys, added]))[0]
     return solution
 
 
@@ -61,12 +60,11 @@ def _without(keys: np.ndarray, removed: np.ndarray) -> np.ndarray:
 class _Block:
     def __init__(self, A: Operator, keys: np.ndarray, zero_keys: np.ndarray) -> None:
         self._keys = keys
-        rows, values, columns = A._list(keys)
-        inside, indices = _keys.lookup(keys, rows)
-        self._matrix = np.zeros((len(keys), len(keys)), A.dtype)
-        np.add.at(self._matrix, (indices, columns[inside]), values[inside])
-        outside = ~inside & ~_keys.lookup(zero_keys, rows)[0]
-        self._outside = rows[outside], values[outside], columns[outside]
+        reached, columns = A._slice(keys)
+        inside = _keys.lookup(keys, reached)[0]
+        outside = ~inside & ~_keys.lookup(zero_keys, reached)[0]
+        self._matrix = columns[inside].toarray()
+        self._neighbours, self._couplings = reached[outside], abs(columns[outside])
 
     def solve(self, which: str) -> SmallSolution:
         from scipy import linalg
@@ -78,12 +76,10 @@ class _Block:
         else:
             values, left, right = linalg.eig(matrix, left=True)
         order = wanted_order(values, which)
-        is_closed = not len(self._outside[0])
+        is_closed = not len(self._neighbours)
         return SmallSolution(self._keys, values[order], left[:, order], right[:, order], is_closed)
 
     def best_neighbours(self, solution: SmallSolution, count: int) -> np.ndarray:
         """Keys outside, by how much the first eigenvectors send there."""
-        rows, values, columns = self._outside
         weights = np.linalg.norm(solution.right[:, :count], axis=1) + 1e-9
-        keys, flows = combine(rows, abs(values) * weights[columns])
-        return keys[np.argsort(-flows, kind="stable")]
+        return self._neighbours[np.argsort(-(self._couplings @ weights), kind="stable")]

@@ -5,21 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _keys
-from .._arrays import sum_by_group
 from .._backends.engine import Backend
-from .._operators.observables import Observable, as_observable, as_observables, inner_products
+from .._operators.observables import Observable, inner_products
 from .._operators.operator import Operator
-from .._operators.weights import as_guide
 from .._random import hash_keys, unit_interval
 from .._results.subspace import SubspaceResult
 from .._vector import SparseVector, as_values
-from .chain import Chain, Choices, Problem
-from .eigenproblem import as_scheme, as_start, without_keys
+from .chain import Chain, Choices
 from .pilot import Pilot
 from .product import samples_columns
 from .settings import Settings
 from .small_space import SmallSolution, solve_small
+from .spectral import SpectralProblem, as_scheme, as_start
 from .subspace import SubspaceChain
 from .workspace import Workspace
 
@@ -30,7 +27,7 @@ _WIDTH_MARGIN = 1.05
 _STEP_CUTS = 0.5 ** np.arange(24)
 
 
-class SubspaceProblem(Problem):
+class SubspaceProblem(SpectralProblem):
     """The small solve may put levels in the wrong order. So there are more trial vectors than
     iterates, and each start has a little of the later levels, which grows if it belongs.
     """
@@ -49,52 +46,34 @@ class SubspaceProblem(Problem):
         guide: Any,
         observables: Any,
     ) -> None:
-        self.A, self.k, self.settings, self.which, size = A, k, settings, which, A.shape[0]
-        scheme, self._step = as_scheme(which, step)
+        self.k, size = k, A.shape[0]
+        scheme, step = as_scheme(which, step)
         if scheme == "split":
             raise ValueError("SplitStep finds one eigenvalue: for k > 1 give step as a number")
-        given = [as_start(A, v, "v0") for v in _as_list(v0, k, size)]
-        first = given[0] if given else as_start(A, A._start(which), "v0")
-        hints = A._hints(which, first)
-        self._doubts = list(hints.doubts)
-        self.zero_keys = tuple({*hints.zero_keys, *settings.options.zero_keys})
-        self.exact_keys = tuple({*hints.exact_keys, *settings.options.exact_keys})
-        self._given = [without_keys(v, self.zero_keys, size) for v in given]
-        self.guide = as_guide(guide, size)
-
-        self.observables = as_observables(observables, size, first.keys[:3])
-        self._trial = None if trial is None else as_observable(trial, "trial", size, first.keys[:3])
-        if self._trial is not None and (len(self._trial.shape) != 1 or self._trial.shape[0] < k):
+        self.scheme = "power" if which == "LM" else "explicit"
+        given = [as_start(A, v) for v in _as_list(v0, k, size)]
+        first = given[0] if given else as_start(A, A._start(which))
+        super().__init__(A, settings, which, step, first, trial, guide, observables)
+        self._given = [self._without_held(v) for v in given]
+        if self.trial is not None and (len(self.trial.shape) != 1 or self.trial.shape[0] < k):
             raise ValueError(f"trial must be a stack of at least k={k} vectors, one in each row")
-        parts = [f.is_complex for f in (*self.observables.values(), self._trial) if f is not None]
-        self._is_complex = any(parts + [v.dtype.kind == "c" for v in given] + [A.dtype.kind == "c"])
+        self._is_complex = self._is_complex_with(given)
         has_pairs = self._small.eigenvalues[:k].imag.any()
         self.layout = settings.layout(size, self._is_complex or bool(has_pairs))
-        self._is_hermitian = hints.hermitian
         self._default_trial: Observable | None = None
+        self._image_stack: Observable | None = None
         if self._step is not None and self._lead(self._step) < 1:
             self._doubts.append(
                 "the step is too large, so eigenvalues far from the real axis can displace the "
                 "wanted ones: lower `step`, or leave it out"
             )
-        self._images: Observable | None = None
 
     def describe(self) -> dict[str, Any]:
-        return {
-            "operator": repr(self.A),
-            "k": self.k,
-            "which": self.which,
-            "scheme": "power" if self.which == "LM" else "explicit",
-            "step": self._step,
-            "guided": self.guide is not None,
-            "complex": self._is_complex,
-            "doubts": self._doubts,
-            "sampled": samples_columns(self.A, self.settings.m),
-        }
+        return super().describe() | {"k": self.k, "complex": self._is_complex}
 
     def inputs(self) -> dict[str, Any]:
         starts = {f"v0[{i}]": v for i, v in enumerate(self._given)}
-        return {"A": self.A, "trial": self._trial, "guide": self.guide, **starts}
+        return {"A": self.A, "trial": self.trial, "guide": self.guide, **starts}
 
     def choose(self, backend: Backend) -> Choices:
         small, k = self._small, self.k
@@ -124,32 +103,30 @@ class SubspaceProblem(Problem):
         return [SparseVector(choices["keys"], column) for column in choices["starts"].T]
 
     def trial_stack(self, choices: Choices) -> Observable:
-        if self._trial is None and self._default_trial is None:
+        if self.trial is not None:
+            return self.trial
+        if self._default_trial is None:
             vectors = [SparseVector(choices["keys"], column) for column in choices["trials"].T]
-            self._default_trial = inner_products(vectors, self.layout.size, (len(vectors),))
-        return self._trial or self._default_trial  # type: ignore[return-value]
+            self._default_trial = self._stack(vectors)
+        return self._default_trial
 
     def image_stack(self, choices: Choices) -> Observable | None:
-        """AU, if A is Hermitian and sampled: (AU)ᴴx has none of the noise of the columns."""
-        wanted = self._is_hermitian and self._trial is None
-        if wanted and self._images is None and samples_columns(self.A, self.settings.m):
-            rows, values, positions = self.A._list(choices["keys"])
-            keys, places = _keys.unique(rows)
-            images = [
-                SparseVector._wrap(keys, sum_by_group(places, values * u[positions], len(keys)))
-                for u in choices["trials"].T
-            ]
-            self._images = inner_products(images, self.layout.size, (len(images),))
-        return self._images
+        """AU, where it gives a quieter estimate."""
+        is_wanted = self.hints.hermitian and self.trial is None
+        if is_wanted and self._image_stack is None and samples_columns(self.A, self.settings.m):
+            self._image_stack = self._stack(self._images_of(choices["keys"], choices["trials"]))
+        return self._image_stack
+
+    def _stack(self, vectors: list[SparseVector]) -> Observable:
+        return inner_products(vectors, self.layout.size, (len(vectors),))
 
     @cached_property
     def _small(self) -> SmallSolution:
-        size, seed = self.A.shape[0], None
+        seed = None
         if self._given:
             keys = np.concatenate([v.keys for v in self._given])
             seed = SparseVector(keys, np.concatenate([abs(v.values) for v in self._given]))
-        held = _keys.fit(_keys.as_keys(sorted(self.zero_keys)), size, "zero_keys")
-        small = solve_small(self.A, self.which, 2 * self.k, seed, held)
+        small = solve_small(self.A, self.which, 2 * self.k, seed, self._held)
         if len(small.keys) < self.k:
             raise ValueError(f"k={self.k}, but the start reaches only {len(small.keys)} keys")
         return small
@@ -174,7 +151,7 @@ class SubspaceProblem(Problem):
                 pilot = Pilot(backend, self.layout, self.A, self.zero_keys)
                 width = max(width, pilot.dominant(far, edge)[1])
             step = max(_STEP_CUTS / (_WIDTH_MARGIN * width or 1.0), key=self._lead)
-        b = -step if self.which == "SR" else step
+        b = self.sign * step
         return 1 - b * edge, b
 
     def _lead(self, step: float) -> float:
@@ -183,7 +160,7 @@ class SubspaceProblem(Problem):
         |1 + ελ| also rises with |Im λ|, so it ranks by the real part only if ε is small enough.
         """
         values = self._small.eigenvalues
-        offsets = (values - values[0].real) * (-1 if self.which == "SR" else 1)
+        offsets = (values - values[0].real) * self.sign
         rounding = 1e-9 * abs(offsets).max()
         is_behind = offsets.real < offsets[self.k - 1].real - rounding
         if abs(offsets.imag).max() <= rounding or not is_behind.any():

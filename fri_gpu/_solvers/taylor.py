@@ -50,8 +50,8 @@ class TaylorChain(Chain):
     def __init__(self, space: Workspace, problem: "EvolutionProblem") -> None:
         super().__init__(space)
         self._problem, settings, source = problem, problem.settings, problem.source
-        self._zero = Removal(space, settings.options.zero_keys, "zero_keys")
-        rule = (settings.m, settings.method, settings.options.exact_keys)
+        self._zero = Removal(space, problem.zero_keys, "zero_keys")
+        rule = (settings.m, settings.method, problem.exact_keys)
         self._compress = [Compression(space, *rule) for _ in range(ORDER)]
         n = self._compress[0].capacity
         self._product = Shape(n, settings.m, settings.options.initiator).of(space, problem.A, None)
@@ -154,7 +154,7 @@ class EvolutionProblem(Problem):
         self._times = as_values(to_host(t), "t")
         self.step, self.positions = _grid(self._times, n_steps)
 
-        sample = (self.start if self.start.nnz else self.source).keys[:3]
+        sample = (self.start if self.start.nnz else self.source).keys
         self.observables = as_observables(observables, size, sample)
         kinds = [part.dtype.kind for part in (A, self.start, self.source, np.array(self.step))]
         is_complex = "c" in kinds or any(f.is_complex for f in self.observables.values())

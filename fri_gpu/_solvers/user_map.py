@@ -44,10 +44,8 @@ class MapChain(Chain):
     def __init__(self, space: Workspace, problem: "MapProblem") -> None:
         super().__init__(space)
         self._problem, settings = problem, problem.settings
-        self._zero = Removal(space, settings.options.zero_keys, "zero_keys")
-        self._compress = Compression(
-            space, settings.m, settings.method, settings.options.exact_keys
-        )
+        self._zero = Removal(space, problem.zero_keys, "zero_keys")
+        self._compress = Compression(space, settings.m, settings.method, problem.exact_keys)
         self._x = space.buffer(self._compress.capacity)
         self._linear, capacity = None, problem.start.nnz
         if isinstance(problem.function, Operator):
@@ -131,10 +129,7 @@ class MapProblem(Problem):
             kinds.append(self.function.dtype.kind)
         elif settings.options.initiator:
             raise ValueError("initiators need an operator: a function has no columns")
-        sample = (
-            self.start.keys[:3] if self.start.nnz else _keys.from_ints([0], _keys.words_for(size))
-        )
-        self.observables = as_observables(observables, size, sample)
+        self.observables = as_observables(observables, size, self.start.keys)
         is_complex = "c" in kinds or any(f.is_complex for f in self.observables.values())
         self.layout = settings.layout(size, is_complex)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._operators.operator import Operator
 from ._hubbard_waves import Momenta
-from ._lattice_levels import Levels, image_of, smallest
+from ._lattice_levels import Levels, smallest
 
 _STRINGS = 16  # of one spin, for each momentum
 _LISTED_ENTRIES = 2**21
@@ -101,7 +101,7 @@ class Candidates:
         for order in range(2):
             if sum(term.columns.capacity(len(keys)) for term in H._terms) > _LISTED_ENTRIES:
                 break
-            keys, image = image_of(H, sign, keys)
+            keys, image = H._slice(keys)
             images = image @ images
             norms[:, order] = np.linalg.norm(images, axis=0)
         return norms

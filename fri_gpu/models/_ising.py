@@ -130,12 +130,10 @@ class Ising2D(Operator):
         # The two ordered states. From one alone, a cold strip would never find the other.
         return SparseVector([0, self.shape[0] - 1], [0.5, 0.5])
 
-    def _truncation_start(self, which: str) -> SparseVector:
-        # Truncation never leaves an ordered state. All spins down gives the paper's result.
-        return SparseVector([0], [1.0]) if which == "LM" else self._start(which)
-
     def _hints(self, which: str, start: SparseVector) -> Hints:
-        return Hints(positive=which != "SR")
+        # Truncation never leaves an ordered state. All spins down gives the paper's result.
+        all_down = SparseVector([0], [1.0]) if which == "LM" else None
+        return Hints(positive=which != "SR", truncation_start=all_down)
 
 
 class _IsingColumns(Columns):

@@ -26,9 +26,9 @@ def low_levels(H: Operator, sign: float, seeds: np.ndarray, count: int, n_levels
     assert H._diagonal is not None
     keys = _keys.unique(seeds)[0]
     for rounds_left in reversed(range(_ROUNDS)):
-        reached, image = image_of(H, sign, keys)
+        reached, image = H._slice(keys)
         inside = _keys.lookup(keys, reached)[0]
-        energies, vectors = _lowest(image[inside], keys, n_levels)
+        energies, vectors = _lowest(sign * image[inside], keys, n_levels)
 
         # Each key outside lowers a level as in a 2×2 problem, which stays finite at a zero gap.
         outside = reached[~inside]
@@ -39,15 +39,6 @@ def low_levels(H: Operator, sign: float, seeds: np.ndarray, count: int, n_levels
             break
         keys = _keys.unique(np.concatenate([keys, outside[smallest(-gains.sum(axis=1), room)]]))[0]
     return Levels(keys, energies, vectors, -gains.sum(axis=0))
-
-
-def image_of(H: Operator, sign: float, keys: np.ndarray) -> tuple[np.ndarray, Any]:
-    """These keys and all that they reach, and the columns of sign·H as a matrix with those rows."""
-    from scipy.sparse import csr_array
-
-    rows, values, columns = H._list(keys)
-    reached, positions = _keys.unique(rows)
-    return reached, csr_array((sign * values, (positions, columns)), (len(reached), len(keys)))
 
 
 def smallest(scores: np.ndarray, count: int) -> np.ndarray:
