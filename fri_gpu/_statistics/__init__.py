@@ -1,8 +1,8 @@
 """Means, error bars and checks for correlated series. Everything here works on plain arrays."""
 
+from ._autocorrelation import autocorrelation
 from ._averages import estimate, replica_estimate
 from ._burn_in import choose_discard
-from ._curves import autocorrelation, blocking
 from ._diagnose import SHIFT, diagnose
 from ._estimate import Estimate
 from ._extrapolate import extrapolate_to_zero
@@ -12,7 +12,6 @@ __all__ = [
     "SHIFT",
     "Estimate",
     "autocorrelation",
-    "blocking",
     "choose_discard",
     "diagnose",
     "estimate",

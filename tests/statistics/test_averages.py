@@ -8,7 +8,7 @@ import pytest
 from pyblock.blocking import find_optimal_block, reblock
 from scipy import stats
 
-from fri_gpu._statistics import autocorrelation, blocking, estimate, replica_estimate
+from fri_gpu._statistics import autocorrelation, estimate, replica_estimate
 from tests.statistics.processes import ar1, ar2, hidden_slow_mode
 
 # 100 runs of 8000 steps. The median of their τ is uncertain by 2% to 4%. The mean is a little
@@ -61,19 +61,15 @@ def test_tau_of_many_replicas_summed_in_blocks():
     assert estimate(series).tau == pytest.approx(5, rel=0.12)
 
 
-def test_curves_agree_with_emcee_and_pyblock(long_run):
+def test_autocorrelation_agrees_with_emcee(long_run):
     series = long_run[0, :4096]
     assert np.allclose(autocorrelation(series), emcee.autocorr.function_1d(series), atol=1e-12)
-    sizes, errors = blocking(series)
-    assert list(sizes) == [2**level for level in range(12)]
-    assert np.allclose(errors, [level.std_err for level in reblock(series)], rtol=1e-10, atol=0)
 
 
-def test_curves_pool_replicas_and_complex_parts():
+def test_autocorrelation_pools_replicas_and_complex_parts():
     real, imag = ar1(np.random.default_rng(4), 3, (2, 4, 5001))
     series = real + 1j * imag
     assert np.allclose(autocorrelation(series)[:5], 0.5 ** np.arange(5), atol=0.03)
-    assert blocking(series)[1][6] == pytest.approx(np.sqrt(2 * 3 / series.size), rel=0.12)
 
 
 @pytest.mark.parametrize("steps", [2, 3, 127, 2**16 + 1, 2**18 + 3])

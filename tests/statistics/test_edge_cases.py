@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from fri_gpu._errors import ConvergenceError
 from fri_gpu._statistics import (
     autocorrelation,
-    blocking,
     choose_discard,
     diagnose,
     estimate,
@@ -60,10 +59,9 @@ def test_common_factor_cancels_in_a_ratio(series, factor):
 
 
 @pytest.mark.parametrize("scale", [1e200, 1e-200])
-def test_curves_and_replicas_at_extreme_scales(scale):
+def test_autocorrelation_and_replicas_at_extreme_scales(scale):
     series = ar1(np.random.default_rng(0), 3, (100,))
     assert np.allclose(autocorrelation(scale * series), autocorrelation(series))
-    assert close(blocking(scale * series)[1] / scale, blocking(series)[1])
     assert close(replica_estimate(scale * series).stderr / scale, series.std(ddof=1) / 10)
 
 
@@ -77,7 +75,6 @@ def test_constant_series_is_exact(value, shape):
     assert choose_discard(series) <= shape[1] // 2
     assert diagnose(series, name="x") == []
     assert list(autocorrelation(series)) == [1] + [0] * (shape[1] - 1)
-    assert not blocking(series)[1].any()
 
 
 def test_one_sample_has_an_unknown_error():
