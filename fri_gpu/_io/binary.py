@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from fri_gpu._io.text import require_memory
+from .text import require_memory
 
 _NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
 # What NumPy, SciPy and zipfile raise between them on a damaged file.

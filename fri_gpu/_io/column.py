@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from fri_gpu._io.numbers import Reals
-from fri_gpu._io.table import data_lines, read_table
-from fri_gpu._io.text import Text, quote
+from .numbers import Reals
+from .table import data_lines, read_table
+from .text import Text, quote
 
 _MAX_TITLES = 5
 _TITLE = re.compile(r'[\s",;]*(?!(?:nan|inf|infinity|n/?a|null|none)\W*$)[^\W\d]', re.IGNORECASE)

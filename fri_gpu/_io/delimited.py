@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from fri_gpu._io.numbers import is_number
-from fri_gpu._io.text import Text
+from .numbers import is_number
+from .text import Text
 
 Row = tuple[int, list[str]]
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 
-from fri_gpu._io import delimited
-from fri_gpu._io.numbers import is_number
-from fri_gpu._io.text import Text, quote
+from . import delimited
+from .numbers import is_number
+from .text import Text, quote
 
 _MAX_TITLES = 6
 _ID = r"(?:node|vertex)?(?:id|name)?"

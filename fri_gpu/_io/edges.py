@@ -3,31 +3,23 @@
 import re
 import unicodedata
 from collections import defaultdict
-from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from fri_gpu._io import delimited
-from fri_gpu._io.edge_header import Layout, find_layout
-from fri_gpu._io.numbers import Reals, as_real, ungrouped
-from fri_gpu._io.table import parse_clean
-from fri_gpu._io.text import Text, quote, require_memory
+from . import delimited
+from .edge_header import Layout, find_layout
+from .numbers import Reals, as_real, ungrouped
+from .table import parse_clean
+from .text import Text, quote, require_memory
 
 _BYTES_PER_EDGE = 80
 _INTEGER = re.compile(r"[+-]?[0-9]{1,100}")
 
 
-@dataclass(frozen=True, eq=False)
-class Graph:
-    """`weights[j, i]`, a SciPy CSC array, sums the edges from `names[i]` to `names[j]`."""
-
-    names: list[str]
-    weights: Any
-
-
-def parse_edges(text: Text, header: bool | None) -> Graph:
+def parse_edges(text: Text, header: bool | None) -> tuple[Any, list[str]]:
+    """Return a CSC array whose [j, i] sums the edges from node i to node j, and their names."""
     from scipy.sparse import csc_array
 
     n_lines = text.content.count("\n")
@@ -51,7 +43,7 @@ def parse_edges(text: Text, header: bool | None) -> Graph:
     _refuse_lost_edges(text, layout, names)
     if header is None and len(layout.columns) == 3:
         _refuse_size_line(text, layout, names, values.size)
-    return Graph(names, csc_array((values, (targets, sources)), shape=(len(names), len(names))))
+    return csc_array((values, (targets, sources)), shape=(len(names), len(names))), names
 
 
 def _parse_clean(

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fri_gpu._io.namelist import Namelist, read_namelist
-from fri_gpu._io.point_group import resolve_symmetry
-from fri_gpu._io.table import Columns, Table, data_lines, read_table, split_numbers
-from fri_gpu._io.text import FilePath, Text, decode, read_bytes, require_memory
+from .namelist import Namelist, read_namelist
+from .point_group import resolve_symmetry
+from .table import Columns, Table, data_lines, read_table, split_numbers
+from .text import FilePath, Text, decode, read_bytes, require_memory
 
 MAX_ORBITALS = 128
 
@@ -64,7 +65,7 @@ def read_fcidump(path: FilePath) -> Integrals:
     bounds = np.cumsum([n_packed, n_pairs, n])
     slots = np.select(
         [rank == 4, rank == 2, rank == 1],
-        [_pair(_pair(p, q), _pair(r, s)), bounds[0] + _pair(p, q), bounds[1] + p],
+        [pair(pair(p, q), pair(r, s)), bounds[0] + pair(p, q), bounds[1] + p],
         bounds[2],
     )
     store = np.zeros(bounds[2] + 1)
@@ -80,7 +81,7 @@ def read_fcidump(path: FilePath) -> Integrals:
         n_electrons=n_electrons,
         ms2=ms2,
         core_energy=float(core[0]),
-        one_body=one_body[_pair(orbitals[:, None], orbitals)],
+        one_body=one_body[pair(orbitals[:, None], orbitals)],
         two_body=two_body,
         orbital_symmetries=labels,
         state_symmetry=state,
@@ -88,7 +89,8 @@ def read_fcidump(path: FilePath) -> Integrals:
     )
 
 
-def _pair(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def pair(a: Any, b: Any) -> Any:
+    """The place of (a, b) in a packed triangle."""
     high = np.maximum(a, b)
     return high * (high + 1) // 2 + np.minimum(a, b)
 
@@ -195,7 +197,7 @@ def _refuse_missing_twins(table: Table, indices: np.ndarray) -> None:
     p, q, r, s = indices
     large = (p != q) & (q > 0) & (np.abs(table.rows["value"]) > _REPEAT_TOLERANCE)
     exchange = large & (p == s) & (q == r)
-    pairs = _pair(p.astype(np.int32), q.astype(np.int32))
+    pairs = pair(p.astype(np.int32), q.astype(np.int32))
     twins = pairs[large & (p == r) & (q == s)]
     if twins.size and np.isin(twins, pairs[exchange]).all():
         table.refuse(

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fri_gpu._io.numbers import parse_integer
-from fri_gpu._io.table import Columns, Table, data_lines, read_table, split_numbers
-from fri_gpu._io.text import Text, quote, require_memory
+from .numbers import parse_integer
+from .table import Columns, Table, data_lines, read_table, split_numbers
+from .text import Text, quote, require_memory
 
 _BANNER = re.compile(r"^[ \t\"]*%+[ \t]*Matrix ?Market(?=\W+(?:matrix|vector)\b)(.*)", re.I | re.M)
 _FIELDS: dict[str, Columns] = {
@@ -78,12 +78,7 @@ def parse_matrix_market(text: Text) -> Any:
 
 def _read_banner(text: Text) -> tuple[int, bool, bool, str, str]:
     banner = _BANNER.search(text.content, 0, _BANNER_WITHIN)
-    if banner is None:
-        raise text.error(
-            0,
-            "this is not .npy, .npz or Matrix Market, which starts with a line such as "
-            "`%%MatrixMarket matrix coordinate real general`",
-        )
+    assert banner is not None
     words = re.findall(r"[\w-]+", banner[1].lower())
     choices = [("matrix", "vector"), ("coordinate", "array"), _FIELDS, _MIRRORS]
     for word, allowed in zip([*words, "", "", "", ""], choices, strict=False):

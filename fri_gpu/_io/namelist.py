@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from fri_gpu._io.text import Text, quote
+from .text import Text, quote
 
 _START = re.compile(r"^[^\S\n]*[&$][^\S\n]*FCI\b", re.IGNORECASE | re.MULTILINE)
 _TOKEN = re.compile(

@@ -3,7 +3,7 @@
 import math
 import re
 
-from fri_gpu._io.text import Text, quote
+from .text import Text, quote
 
 # Fortran drops the letter from an exponent of three digits: 1.0-100.
 _REAL = re.compile(

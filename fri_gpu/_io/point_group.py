@@ -1,12 +1,11 @@
 """Symmetry labels of an FCIDUMP, in whichever numbering its integrals bear out."""
 
 import re
-import warnings
 
 import numpy as np
 
-from fri_gpu._errors import FriWarning
-from fri_gpu._io.namelist import Namelist
+from .._checks import warn
+from .namelist import Namelist
 
 # A forbidden integral of this size moves an energy only at second order.
 _NOISE = 1e-7
@@ -42,7 +41,7 @@ def resolve_symmetry(
             return labels, _state_symmetry(header, base), allowed
 
     cause = "the integrals do not obey ORBSYM as labels of D2h or a subgroup, so it is ignored"
-    warnings.warn(str(header.error("ORBSYM", cause)), FriWarning, stacklevel=3)
+    warn(str(header.error("ORBSYM", cause)))
     return no_symmetry
 
 

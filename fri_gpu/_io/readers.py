@@ -5,19 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fri_gpu._io.binary import is_binary, parse_binary
-from fri_gpu._io.column import parse_column
-from fri_gpu._io.edges import Graph, parse_edges
-from fri_gpu._io.matrix_market import is_matrix_market, parse_matrix_market
-from fri_gpu._io.namelist import has_namelist
-from fri_gpu._io.numbers import as_real
-from fri_gpu._io.text import FilePath, Text, decode, quote, read_bytes, require_memory
-
-
-def read_matrix(path: FilePath, *, encoding: str | None = None) -> Any:
-    """Return a SciPy CSC array or a 2-D NumPy array from Matrix Market, .npz or .npy."""
-    content = _load(path, encoding, has_names=False)
-    return _as_matrix(path, parse_matrix_market(content) if isinstance(content, Text) else content)
+from .binary import is_binary, parse_binary
+from .column import parse_column
+from .edges import parse_edges
+from .matrix_market import is_matrix_market, parse_matrix_market
+from .namelist import has_namelist
+from .numbers import as_real
+from .text import FilePath, Text, decode, quote, read_bytes, require_memory
 
 
 def read_vector(path: FilePath, *, encoding: str | None = None) -> np.ndarray:
@@ -33,32 +27,29 @@ def read_vector(path: FilePath, *, encoding: str | None = None) -> np.ndarray:
     return array.ravel()
 
 
-def read_edges(path: FilePath, *, encoding: str | None = None, header: bool | None = None) -> Graph:
-    """Read `from to [weight]` lines. `header` says whether the first is a header, if in doubt."""
-    content = _load(path, encoding, has_names=True)
-    if not isinstance(content, Text):
-        raise ValueError(f"{os.fspath(path)}: this is a matrix, not an edge list")
-    return parse_edges(content, header)
-
-
 def read_operator(
     path: FilePath, *, encoding: str | None = None, header: bool | None = None
 ) -> tuple[Any, list[str] | None]:
-    """Return a matrix and None, or an edge list's weights, indexed [to, from], and its names."""
+    """Return a matrix and None, or an edge list's weights, indexed [to, from], and its names.
+
+    `header` says whether an edge list's first line is a header, if that is in doubt.
+    """
     content = _load(path, encoding, has_names=True)
     if not isinstance(content, Text):
-        return _as_matrix(path, content), None
-    graph = parse_edges(content, header)
+        if content.ndim != 2:
+            raise ValueError(f"{os.fspath(path)}: expected a matrix, not shape {content.shape}")
+        return content, None
+    weights, names = parse_edges(content, header)
     # A small matrix typed row by row also has two or three columns.
-    if header is None and len(graph.names) <= 6:
-        for name in graph.names:
+    if header is None and len(names) <= 6:
+        for name in names:
             if (as_real(name) or 0) % 1:
                 raise content.error(
                     content.content.find(name),
                     f"{quote(name)} would be a node's name; save a matrix as Matrix Market or "
                     ".npy, or give --no-header if these are edges",
                 )
-    return graph.weights, graph.names
+    return weights, names
 
 
 def _load(path: FilePath, encoding: str | None, *, has_names: bool) -> Any:
@@ -75,9 +66,3 @@ def _load(path: FilePath, encoding: str | None, *, has_names: bool) -> Any:
     if has_names and "\ufffd" in text.content:
         return decode(path, data, encoding, strict=True)
     return text
-
-
-def _as_matrix(path: FilePath, array: Any) -> Any:
-    if array.ndim != 2:
-        raise ValueError(f"{os.fspath(path)}: expected a matrix, not shape {array.shape}")
-    return array

@@ -8,8 +8,8 @@ from itertools import islice
 
 import numpy as np
 
-from fri_gpu._io.numbers import Reals, parse_integer
-from fri_gpu._io.text import Text, quote
+from .numbers import Reals, parse_integer
+from .text import Text, quote
 
 Columns = list[tuple[str, type]]
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from fri_gpu import _memory
+from .. import _memory
 
 FilePath = str | os.PathLike[str]
 

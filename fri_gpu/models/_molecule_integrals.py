@@ -6,18 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import to_host
-from .._io.fcidump import MAX_ORBITALS
+from .._io import MAX_ORBITALS, pair
 
 # How far an integral may be from what a symmetry makes it. Energies move at second order.
 _TOLERANCE = 1e-7
 # Integrals this far below the largest are rounding errors, and would only lengthen the columns.
 _ROUNDING = 1e-14
-
-
-def pair(a: Any, b: Any) -> Any:
-    """The place of (a, b) in a packed triangle."""
-    high = np.maximum(a, b)
-    return high * (high + 1) // 2 + np.minimum(a, b)
 
 
 @dataclass(frozen=True, eq=False)

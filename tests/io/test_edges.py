@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from fri_gpu._io import read_edges, read_operator
+from fri_gpu._io import read_operator
 
 ROUTES = {("Zürich", "São Paulo"): 1.5, ("São Paulo", "Oslo"): 0.001, ("Oslo", "Zürich"): 1234.5}
 CSV = "Zürich,São Paulo,1.5\nSão Paulo,Oslo,0.001\nOslo,Zürich,1234.5\n"
@@ -12,10 +12,10 @@ GERMAN = CSV.replace(",", ";").replace(".", ",")
 
 
 def edges(path, **options):
-    graph = read_edges(path, **options)
-    matrix = graph.weights.tocoo()
+    weights, names = read_operator(path, **options)
+    matrix = weights.tocoo()
     return {
-        (graph.names[source], graph.names[target]): weight
+        (names[source], names[target]): weight
         for target, source, weight in zip(matrix.row, matrix.col, matrix.data, strict=True)
     }
 
@@ -70,19 +70,19 @@ def test_networkx_attributes(save):
 )
 def test_nodes_keep_their_names(save, names):
     a, b = (f'"{name}"' if "," in name else name for name in names)
-    assert read_edges(save(f"{a},{b}\n{b},{a}\n")).names == names
+    assert read_operator(save(f"{a},{b}\n{b},{a}\n"))[1] == names
 
 
 def test_a_doubtful_first_line_needs_the_header_option(save, refused):
     content, rest = "cat dog\nant bee\nbee ant\n", {("ant", "bee"): 1, ("bee", "ant"): 1}
-    refused(read_edges, content, 1, "--header.*--no-header")
+    refused(read_operator, content, 1, "--header.*--no-header")
     assert edges(save(content), header=True) == rest
     assert edges(save(content), header=False) == {("cat", "dog"): 1, **rest}
     assert edges(save("0,1\n5,6\n"), header=True) == {("5", "6"): 1}
 
 
 def test_a_node_named_like_a_comment(save, refused):
-    refused(read_edges, "from,to\nann,#python\n#python,bob\n", 3, "comment or an edge")
+    refused(read_operator, "from,to\nann,#python\n#python,bob\n", 3, "comment or an edge")
     content = 'from,to\nann,"#python"\n"#python",bob\n'
     assert edges(save(content)) == {("ann", "#python"): 1, ("#python", "bob"): 1}
 
@@ -119,7 +119,7 @@ def test_long_files_agree_between_the_quick_and_the_careful_path(save):
     lines = [f"{source} {target} 0.5" for source, target in ends]
     lines[1000] += " # a comment sends its block down the careful path"
     expected = sparse.coo_array((np.full(2000, 0.5), (ends[:, 1], ends[:, 0])))
-    weights = read_edges(save("\n".join(lines))).weights
+    weights = read_operator(save("\n".join(lines)))[0]
     np.testing.assert_array_equal(weights.toarray(), expected.toarray())
 
 
@@ -127,8 +127,6 @@ def test_openflights(shared_data):
     rows = np.loadtxt(shared_data / "openflights.txt", dtype=int)
     ids, ends = np.unique(rows[:, :2], return_inverse=True)
     sources, targets = ends.reshape(-1, 2).T
-    graph = read_edges(shared_data / "openflights.txt")
-    assert graph.names == [str(node) for node in ids]
-    assert (
-        graph.weights != sparse.csc_array((rows[:, 2], (targets, sources)), (2939,) * 2)
-    ).nnz == 0
+    weights, names = read_operator(shared_data / "openflights.txt")
+    assert names == [str(node) for node in ids]
+    assert (weights != sparse.csc_array((rows[:, 2], (targets, sources)), (2939,) * 2)).nnz == 0

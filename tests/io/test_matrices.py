@@ -8,11 +8,17 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-from fri_gpu._io import read_edges, read_matrix, read_operator
+from fri_gpu._io import read_operator
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 SYMMETRIC = BANNER.replace("general", "symmetric")
 MATRIX = np.array([[1.5, 0, 3], [-0.001, 0, 0], [0, 1234.5, 0]])
+
+
+def read_matrix(path):
+    matrix, names = read_operator(path)
+    assert names is None
+    return matrix
 
 
 def dense(matrix):
@@ -77,7 +83,6 @@ def test_a_long_file_with_one_odd_line(save, refused):
 @pytest.mark.parametrize(
     ("content", "line", "cause"),
     [
-        ("1 2\n3 4\n", 1, "not .npy, .npz or Matrix Market"),
         (BANNER.replace("real", "rational"), 1, "found 'rational'"),
         (BANNER, 1, "cut off before the sizes"),
         (BANNER + "2 2\n", 2, "rows columns entries"),
@@ -142,7 +147,6 @@ def test_refused_binary_files(refused):
         (written(scipy.io.savemat, {"a": MATRIX}), "MATLAB"),
     ]:
         refused(read_matrix, content, None, cause)
-    refused(read_edges, written(np.save, MATRIX), None, "a matrix, not an edge list")
 
 
 def test_headers_that_promise_more_than_memory_holds(refused):

@@ -15,7 +15,7 @@ import pytest
 from scipy import sparse
 
 from fri_gpu._errors import FriWarning
-from fri_gpu._io import read_edges, read_fcidump, read_operator, read_vector
+from fri_gpu._io import read_fcidump, read_operator, read_vector
 
 SAMPLES = {
     "fcidump": "&FCI NORB=2,NELEC=2,MS2=0,\nORBSYM=1,5,ISYM=1,\n&END\n0.67 1 1 1 1\n0.18 2 1 2 1\n"
@@ -71,10 +71,10 @@ def test_other_forms_give_the_same_answer(save, form):
 
 def test_a_code_page_is_named_and_never_guessed(save, refused):
     content = SAMPLES["edges"].encode("cp1252")
-    refused(read_edges, content, 2, "0xfc.*--encoding")
-    assert read_edges(save(content), encoding="cp1252").names == ["Kraków", "Oslo", "Zürich"]
+    refused(read_operator, content, 2, "0xfc.*--encoding")
+    assert read_operator(save(content), encoding="cp1252")[1] == ["Kraków", "Oslo", "Zürich"]
     with pytest.raises(ValueError, match="'cp99' is unknown"):
-        read_edges(save(content), encoding="cp99")
+        read_operator(save(content), encoding="cp99")
     matrix = SAMPLES["matrix"]
     assert read("matrix", save(matrix.encode("cp1252"))) == read("matrix", save(matrix))
 
