@@ -39,6 +39,20 @@ def to_ints(keys: Array) -> list[int]:
     return [sum(word << 64 * i for i, word in enumerate(key)) for key in keys.tolist()]
 
 
+def from_bits(bits: np.ndarray) -> np.ndarray:
+    """A key for each row of booleans, which starts at its lowest bit."""
+    words = words_for(2 ** bits.shape[1])
+    padded = np.zeros((len(bits), 64 * words), bool)
+    padded[:, : bits.shape[1]] = bits
+    keys = np.packbits(padded, axis=1, bitorder="little").view("<u8")
+    return keys.astype(np.uint64).reshape(key_shape(len(bits), words))
+
+
+def to_bits(keys: np.ndarray, n_bits: int) -> np.ndarray:
+    octets = np.ascontiguousarray(word_table(keys), "<u8").view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=n_bits, bitorder="little").view(bool)
+
+
 def as_keys(keys: Any, name: str = "keys") -> Array:
     """Check the caller's keys: integers of any size, or a 2-D array of words."""
     if namespace(keys) is np and not isinstance(keys, np.ndarray):
@@ -94,7 +108,7 @@ def widen(keys: Array, words: int) -> Array:
         return keys
     table = namespace(keys).zeros((len(keys), words), np.uint64)
     shared = min(words, words_of(keys))
-    table[:, :shared] = _table(keys)[:, :shared]
+    table[:, :shared] = word_table(keys)[:, :shared]
     return table.reshape(key_shape(len(keys), words))
 
 
@@ -103,7 +117,7 @@ def exceeds(keys: Array, last: int) -> Array:
     result = namespace(keys).zeros(len(keys), bool)
     if last < WORD ** words_of(keys):
         for i in range(words_of(keys)):
-            word, bound = _table(keys)[:, i], np.uint64((last >> 64 * i) % WORD)
+            word, bound = word_table(keys)[:, i], np.uint64((last >> 64 * i) % WORD)
             result = (word > bound) | ((word == bound) & result)
     return result
 
@@ -148,5 +162,6 @@ def lookup(ordered: Array, keys: Array) -> tuple[Array, Array]:
     return found, positions[found]
 
 
-def _table(keys: Array) -> Array:
+def word_table(keys: Array) -> Array:
+    """Shape (n, words), even for one word."""
     return keys.reshape(len(keys), words_of(keys))

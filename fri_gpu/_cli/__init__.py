@@ -11,7 +11,7 @@ from .._errors import FriWarning
 from .._mpi import Group, NoRoomError, group_of, launched_comm
 from . import chemistry, diffusion, ising, matrices, pagerank, report, selftest
 from .arguments import Arguments, Parser
-from .output import in_terms_of_flags
+from .output import error_line
 
 _COMMANDS = (ising, diffusion, chemistry, matrices, pagerank, report, selftest)
 _EXPECTED = (ValueError, TypeError, OSError, MemoryError, RuntimeError, ImportError)
@@ -42,10 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except _EXPECTED as error:
-        message = " ".join(str(error).split()) or type(error).__name__
-        message = ". ".join([message, " ".join(getattr(error, "__notes__", []))]).removesuffix(". ")
         if group.is_first:
-            print(f"fri-gpu: error: {in_terms_of_flags(message)}", file=sys.stderr)
+            print(f"fri-gpu: error: {error_line(error)}", file=sys.stderr)
         return 1
 
 

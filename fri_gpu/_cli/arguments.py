@@ -64,12 +64,18 @@ def add_run_flags(parser: Parser, *, m: int, replicas: int = 1) -> Any:
     group = parser.add_argument_group("the run")
     add = group.add_argument
     add("-m", type=count, default=m, help="nonzeros kept at each step (default %(default)s)")
-    add("--method", choices=METHODS, default="systematic", metavar="NAME", help=", ".join(METHODS))
+    methods = f"the sampling rule: {', '.join(METHODS)} (default %(default)s)"
+    add("--method", choices=METHODS, default="systematic", metavar="NAME", help=methods)
     add("--seed", type=count, help="repeats a run exactly (default: left to chance)")
     add("--replicas", type=count, default=replicas, help="independent runs (default %(default)s)")
     add("--device", choices=DEVICES, default="auto", help="the back end (default %(default)s)")
     add("--threads", type=count, help="for the CPU back end (default: all cores)")
-    add("--precision", choices=("double", "single"), default="double", help="of the iterate")
+    add(
+        "--precision",
+        choices=("double", "single"),
+        default="double",
+        help="of the iterate (default double)",
+    )
     add("--checkpoint", metavar="FILE", help="save here, and resume from here if it exists")
     add("--no-progress", action="store_true", help="show no progress bar")
     return group

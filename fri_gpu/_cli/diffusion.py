@@ -29,10 +29,13 @@ _POINTS = ((0.0, 0.0), (0.5, 0.0), (0.25, 0.25))
 
 def register(commands: Any) -> None:
     summary = "the spectral gap of particles that diffuse on a torus: the best of all sectors"
-    parser = add_command(commands, "gap", run_gap, summary, "--particles 2 -m 200 --iterations 300")
+    example = "--particles 2 -m 200 --iterations 2000"
+    parser = add_command(commands, "gap", run_gap, summary, example)
     _add_model_flags(parser, ("none", "exchange", "even", "odd", "square"), "none")
     parser.add_argument(
-        "--sector", action="append", help="run only this one, as the table names it"
+        "--sector",
+        action="append",
+        help="run only this one, such as '(1,0) (-1,0)'; may be repeated",
     )
     pictures.add_plot_flag(parser, "each sector's eigenvalue", "gap.png")
     add_length_flags(add_run_flags(parser, m=20_000), 1000)
@@ -49,7 +52,7 @@ def register(commands: Any) -> None:
 
 def _add_model_flags(parser: Parser, symmetries: tuple[str, ...], symmetry: str) -> None:
     add = parser.add_argument
-    add("--particles", type=count, default=3, help="(default 3)")
+    add("--particles", type=count, default=3, help="how many (default 3)")
     add("--external", type=float, default=0.5, help="the outer potential's strength (default 0.5)")
     add("--coupling", type=float, default=-2.0, help="the pair potential's strength (default -2)")
     add("--modes", type=count, default=51, help="Fourier modes are below this (default 51)")

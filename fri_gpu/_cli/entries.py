@@ -47,7 +47,7 @@ def add_file_flags(parser: Parser, what: str) -> None:
 
 def add_entry_flags(parser: Parser) -> None:
     add = parser.add_argument
-    add("--top", type=count, default=10, help="how many of the largest entries to print (10)")
+    add("--top", type=count, default=10, help="print this many largest entries (default 10)")
     add("--entry", action="append", metavar="NAME", help="print this node, or row counted from 1")
 
 

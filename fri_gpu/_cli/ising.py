@@ -20,8 +20,14 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "ising", run, summary, "--spins 50 -m 4096 --iterations 5000")
     add = parser.add_argument
     add("--spins", type=count, default=50, help="the strip's width, 2 to 64 (default 50)")
-    add("--temperature", type=float, nargs="+", default=[2.2], help="several make a scan (2.2)")
-    add("--field", type=float, default=0.01, help="(default 0.01)")
+    add(
+        "--temperature",
+        type=float,
+        nargs="+",
+        default=[2.2],
+        help="several make a scan (default 2.2)",
+    )
+    add("--field", type=float, default=0.01, help="the magnetic field B (default 0.01)")
     add("--plain", action="store_true", help="the paper's method, without a guide")
     add("--magnetization", action="store_true", help="also find the mean spin; steps are slower")
     pictures.add_plot_flag(parser, "the run or the scan", "ising.png")

@@ -39,7 +39,12 @@ def register(commands: Any) -> None:
     entries.add_file_flags(parser, _FILE)
     add = parser.add_argument
     add("b", help="the right-hand side: a column of numbers, Matrix Market or .npy")
-    add("--scheme", choices=("jacobi", "richardson"), default="jacobi", help="(default jacobi)")
+    add(
+        "--scheme",
+        choices=("jacobi", "richardson"),
+        default="jacobi",
+        help="the iteration (default jacobi)",
+    )
     add("--step", type=float, default=1.0, help="ε, which damps the scheme (default 1)")
     entries.add_entry_flags(parser)
     add_length_flags(add_run_flags(parser, m=10_000, replicas=8), 500, stderr=False)

@@ -12,7 +12,7 @@ from .._results.result import Result
 from .._statistics import Estimate
 
 # The library's messages name its own arguments.
-_FLAGS = {
+_FLAGS: dict[str, Any] = {
     r"\bn_iter\b": "--iterations",
     r"\bn_steps\b": "--steps",
     r"\bn_replicas\b": "--replicas",
@@ -22,7 +22,9 @@ _FLAGS = {
     r"`step`": "--step",
     r"`trial`": "--start",
     r'\b(device|scheme|which|symmetry|precision)=["\'](\w+)["\']': r"--\1 \2",
+    r'"(LM|LR|SR)"': r"\1",
     r"\bk=(\d+)": r"-k \1",
+    r"\bstate_symmetry=(\d)": lambda match: f"--isym {int(match[1]) + 1}",
 }
 
 
@@ -30,6 +32,15 @@ def in_terms_of_flags(message: str) -> str:
     for pattern, flag in _FLAGS.items():
         message = re.sub(pattern, flag, message)
     return message
+
+
+def error_line(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        message = f"{error.filename}: {error.strerror}"
+    else:
+        message = " ".join(str(error).split()) or type(error).__name__
+    notes = " ".join(getattr(error, "__notes__", []))
+    return in_terms_of_flags(f"{message}. {notes}" if notes else message)
 
 
 class Output:

@@ -20,7 +20,7 @@ def register(commands: Any) -> None:
         "--plot",
         type=pictures.picture_file,
         metavar="FILE",
-        help="(default: the file's name + .png)",
+        help="where to save the picture (default: the file's name + .png)",
     )
     add("--no-plot", action="store_true", help="draw nothing")
     add("--quantity", metavar="NAME", help="what to draw, such as f (default: the main one)")

@@ -19,8 +19,10 @@ from .output import Output
 def register(commands: Any) -> None:
     summary = "check a back end on this machine against exact answers and against NumPy"
     parser = add_command(commands, "selftest", run, summary, "--device numpy -m 64")
-    parser.add_argument("--device", choices=DEVICES, default="auto", help="(default auto)")
-    parser.add_argument("-m", type=count, default=2**16, help="(default %(default)s)")
+    parser.add_argument("--device", choices=DEVICES, default="auto", help="to test (default auto)")
+    parser.add_argument(
+        "-m", type=count, default=2**16, help="the size of the runs (default %(default)s)"
+    )
 
 
 def run(args: Arguments) -> Output:

@@ -17,7 +17,7 @@ from ._diffusion_columns import Radial
 from ._diffusion_modes import ModeSpace
 from ._diffusion_operators import FokkerPlanck, Generator, SteadySystem
 from ._diffusion_potential import Mode, Potential, turned
-from ._diffusion_sectors import Lattice, list_sectors, square_of_modes
+from ._diffusion_sectors import ModeLattice, list_sectors, square_of_modes
 
 _NEGLIGIBLE = 1e-8
 _GUIDED_SQUARES = 1024
@@ -127,7 +127,7 @@ class PeriodicDiffusion:
     def marginal_modes(self) -> list[Mode]:
         """The modes of `marginal`, (0, 0) first: all those whose coefficient can exceed 1e-8."""
         reach = min(self.n_modes - 1, self._potential.marginal_reach(_NEGLIGIBLE))
-        lattice = Lattice(self._potential.external)
+        lattice = ModeLattice(self._potential.external)
         return [mode for mode in square_of_modes(reach) if lattice.reduce(*mode) == (0, 0)]
 
     @cached_property

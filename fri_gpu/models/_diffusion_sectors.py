@@ -21,7 +21,7 @@ _MOST_SECTORS = 4000
 _START_MODES = (8, 48)  # kept after each round of terms
 
 
-class Lattice:
+class ModeLattice:
     """The integer combinations of some modes, with the basis (a, b) and (0, c)."""
 
     def __init__(self, modes: Iterable[Mode]) -> None:
@@ -71,8 +71,8 @@ class _Labels:
 
     def __init__(self, potential: Potential) -> None:
         self._potential = potential
-        self._total = Lattice(potential.external)
-        self._each = Lattice([*potential.external, *potential.pair])
+        self._total = ModeLattice(potential.external)
+        self._each = ModeLattice([*potential.external, *potential.pair])
 
     def of(self, modes: Iterable[Mode]) -> Label:
         classes, total_x, total_y = [], 0, 0

@@ -7,11 +7,12 @@ import numpy as np
 
 from .. import _keys
 from .._checks import real_number, whole_number
+from .._keys import from_bits, to_bits
 from .._vector import SparseVector
 from ._hubbard_sectors import Candidates, FreeStates, search_sectors
 from ._hubbard_waves import Kinetic, Momenta, Scattering, ScatteringSampler
 from ._lattice import Lattice, as_lattice, is_connected, opposed_signs
-from ._lattice_bits import Flips, PairSum, arrangements, from_bits, to_bits
+from ._lattice_bits import Flips, PairSum, arrangements
 from ._lattice_levels import low_levels
 from ._lattice_model import START_LEVELS, LatticeModel
 

@@ -8,11 +8,11 @@ from .._arrays import Array
 from .._backends.functor import AsDouble, Functor
 from .._backends.operands import Columns, Context, Entries
 from .._checks import whole_number
+from .._keys import from_bits, to_bits
 from .._operators.columns import ColumnSampler, select
 from .._operators.weights import Weight
 from .._random import hash_keys, unit_interval
 from ._lattice import Lattice
-from ._lattice_bits import from_bits, to_bits
 
 _MAX_SITES = 256  # so that an orbital fits a byte
 # Listed columns overcome the sign problem with less work, but memory follows their length.

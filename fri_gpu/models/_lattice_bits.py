@@ -4,27 +4,13 @@ import itertools
 
 import numpy as np
 
-from .. import _keys
 from .._arrays import Array
 from .._backends.functor import Functor
 from .._backends.operands import Columns, Context, Entries
+from .._keys import from_bits, to_bits, word_table
 from .._operators.weights import Weight
 
 _BATCH = 2**12
-
-
-def to_bits(keys: np.ndarray, n_bits: int) -> np.ndarray:
-    """A row of booleans for each key, from its lowest bit."""
-    octets = _table(keys).astype("<u8", order="C").view(np.uint8)
-    return np.unpackbits(octets, axis=1, count=n_bits, bitorder="little").view(bool)
-
-
-def from_bits(bits: np.ndarray) -> np.ndarray:
-    words = _keys.words_for(2 ** bits.shape[1])
-    padded = np.zeros((len(bits), 64 * words), bool)
-    padded[:, : bits.shape[1]] = bits
-    keys = np.packbits(padded, axis=1, bitorder="little").view("<u8")
-    return keys.astype(np.uint64).reshape(_keys.key_shape(len(bits), words))
 
 
 def arrangements(n_bits: int, n_set: int) -> np.ndarray:
@@ -48,14 +34,14 @@ class Flips(Columns):
         self.max_entries, self.sites, self.amplitudes = len(sites), sites, amplitudes
         self._is_exchange = sites.shape[1] == 2
         places, first, last = np.arange(n_bits), sites[:, :1], sites[:, -1:]
-        self._flipped = _table(from_bits((places == first) | (places == last)))
-        self._passed = _table(from_bits((first < places) & (places < last) & fermions))
+        self._flipped = word_table(from_bits((places == first) | (places == last)))
+        self._passed = word_table(from_bits((first < places) & (places < last) & fermions))
         params = {"flipped": self._flipped, "passed": self._passed, "amplitudes": amplitudes}
         counts = {"n_flips": len(sites), "is_exchange": self._is_exchange}
         self.functor = Functor.from_file("models/lattice_flips.h", params | counts)
 
     def entries(self, keys: Array, magnitudes: Array, context: Context) -> Entries:
-        table = _table(keys)
+        table = word_table(keys)
         allowed = (_popcount(table[:, None] & self._flipped) == 1) | (not self._is_exchange)
         columns, k = np.nonzero(allowed)
         rows = (table[columns] ^ self._flipped[k]).reshape(-1, *keys.shape[1:])
@@ -99,10 +85,6 @@ class PairSum(Weight):
 def pair_sums(spins: np.ndarray, couplings: np.ndarray) -> np.ndarray:
     """Σ Vᵢⱼsᵢsⱼ over i < j, for each row of spins."""
     return np.einsum("wi,wi->w", spins @ couplings, spins) / 2
-
-
-def _table(keys: np.ndarray) -> np.ndarray:
-    return keys.reshape(len(keys), _keys.words_of(keys))
 
 
 def _popcount(table: np.ndarray) -> np.ndarray:

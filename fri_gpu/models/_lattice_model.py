@@ -6,12 +6,12 @@ import numpy as np
 
 from .._backends.operands import Columns
 from .._checks import warn
+from .._keys import from_bits
 from .._memory import require_memory
 from .._operators.columns import ColumnSampler, Term
 from .._operators.operator import Hints, Operator
 from .._operators.weights import Weight
 from .._vector import SparseVector
-from ._lattice_bits import from_bits
 from ._lattice_levels import Levels, low_levels
 
 _LISTED_ENTRIES = 2**19

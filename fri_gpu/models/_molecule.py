@@ -11,12 +11,13 @@ from .. import _keys
 from .._arrays import to_host
 from .._checks import real_number, whole_number
 from .._io import read_fcidump
+from .._keys import from_bits, to_bits
 from .._operators.columns import Term
 from .._operators.operator import Hints, Operator
 from .._vector import SparseVector
 from ._molecule_arguments import as_core, as_electrons, as_orbitals
 from ._molecule_columns import HeatBath, MoleculeColumns
-from ._molecule_determinants import N_LABELS, Determinants, Diagonal, from_bits, to_bits
+from ._molecule_determinants import N_LABELS, Determinants, Diagonal
 from ._molecule_excitations import Excitations
 from ._molecule_guess import Guess, Surveyor, inner_product
 from ._molecule_integrals import as_hamiltonian
@@ -215,8 +216,9 @@ class Molecule(Operator):
     def _as_symmetry(self, label: Any) -> int:
         label = whole_number(label, "state_symmetry", 0, N_LABELS - 1)
         if not self._space.counts[label]:
+            allowed = ", ".join(f"state_symmetry={g}" for g in np.flatnonzero(self._space.counts))
             raise ValueError(
-                f"no determinant has state_symmetry={label}: orbital_symmetries and these "
-                f"electrons allow only {np.flatnonzero(self._space.counts).tolist()}"
+                f"no determinant has state_symmetry={label}: these orbitals and electrons allow "
+                f"only {allowed}"
             )
         return label

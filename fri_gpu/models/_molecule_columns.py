@@ -7,10 +7,11 @@ import numpy as np
 
 from .._backends.functor import AsDouble, Functor
 from .._backends.operands import Columns, Context, Entries
+from .._keys import to_bits
 from .._operators.columns import ColumnSampler, select
 from .._operators.compressed import _JUST_BELOW_ONE
 from .._random import hash_keys, uniform_below
-from ._molecule_determinants import positions_of, to_bits
+from ._molecule_determinants import positions_of
 from ._molecule_excitations import Excitations
 
 _WORK_AT_ONCE = 2**16

@@ -12,25 +12,13 @@ import numpy as np
 
 from .. import _keys
 from .._backends.functor import AsDouble, AsKey, Functor
+from .._keys import from_bits, to_bits
 from .._memory import require_memory
 from .._operators.weights import Weight
 from ._molecule_integrals import Hamiltonian
 
 N_LABELS = 8
 _KEYS_AT_ONCE = 2**12
-
-
-def to_bits(keys: np.ndarray, width: int) -> np.ndarray:
-    """The occupations of `width` spin orbitals, in one row for each key."""
-    octets = np.ascontiguousarray(keys, "<u8").view(np.uint8)
-    table = octets.reshape(len(keys), 8 * _keys.words_of(keys))
-    return np.unpackbits(table, axis=1, count=width, bitorder="little").view(bool)
-
-
-def from_bits(bits: np.ndarray) -> np.ndarray:
-    padded = np.pad(bits, ((0, 0), (0, -bits.shape[1] % 64)))
-    words = np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
-    return words[:, 0] if words.shape[1] == 1 else words
 
 
 def positions_of(bits: np.ndarray, count: int) -> np.ndarray:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._backends.functor import Functor
+from .._keys import from_bits, to_bits
 from .._memory import require_memory
-from ._molecule_determinants import from_bits, to_bits
 from ._molecule_integrals import Hamiltonian
 
 # Spin orbitals whose electrons share a row, then the row's targets and the sizes of their elements.

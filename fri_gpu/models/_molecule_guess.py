@@ -57,8 +57,8 @@ class Surveyor:
         # A far smaller lead is what selection makes of a degenerate pair, as in a Π state.
         if own.doubts[0] / 10 + 1e-10 * abs(_estimate(own)) < leads[best] <= doubt:
             warn(
-                f"state_symmetry={usual} is used, but the lowest state may have the label {best}: "
-                "give state_symmetry, and compare their energies if in doubt"
+                f"state_symmetry={usual} is used, but the lowest state may have "
+                f"state_symmetry={best}: give each in turn, and compare their energies"
             )
         return best if leads[best] > doubt else usual
 

@@ -6,14 +6,8 @@
 import numpy as np
 
 from .. import _keys
-from ._molecule_determinants import (
-    N_LABELS,
-    Determinants,
-    Diagonal,
-    from_bits,
-    positions_of,
-    to_bits,
-)
+from .._keys import from_bits, to_bits
+from ._molecule_determinants import N_LABELS, Determinants, Diagonal, positions_of
 
 _BEAM = 24
 

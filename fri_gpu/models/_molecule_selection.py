@@ -40,11 +40,8 @@ class Selection:
         from scipy.linalg import eigh
         from scipy.sparse import csr_array
 
-        self.keys, self._operator, self._wanted = (
-            keys,
-            (columns, diagonal, sign),
-            (n_states, anchor),
-        )
+        self.keys = keys
+        self._operator, self._wanted = (columns, diagonal, sign), (n_states, anchor)
         rows, values, positions = list_entries(columns, keys)
         self.column_norm = float(np.bincount(positions, abs(values), len(keys)).max())
         reached, places = _keys.unique(np.concatenate([keys, rows]))

@@ -9,10 +9,11 @@ import numpy as np
 from .. import _keys
 from .._arrays import to_host
 from .._checks import real_number, whole_number
+from .._keys import from_bits, to_bits
 from .._operators.weights import Weight
 from .._vector import SparseVector
 from ._lattice import Lattice, as_lattice, is_connected, opposed_signs
-from ._lattice_bits import Flips, PairSum, arrangements, from_bits, to_bits
+from ._lattice_bits import Flips, PairSum, arrangements
 from ._lattice_model import LatticeModel
 from ._spin_guide import fit_jastrow
 

@@ -135,7 +135,7 @@ def test_selftest_fails_a_wrong_back_end(command, monkeypatch):
         ("ising --plot a.txt", "must end in"),
         ("ising --checkpoint missing/run.h5", "run.h5"),
         ("gap --sector nothing", "--sector must be one of"),
-        ("fci missing", "No such file"),
+        ("fci missing", "error: missing: No such file"),
         ("report missing.h5", "missing.h5"),
     ],
 )

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import fri_gpu as fri
 from fri_gpu import _keys
+from fri_gpu._keys import from_bits, to_bits
 from fri_gpu.models import Heisenberg, Hubbard, Lattice, MomentumHubbard, TransverseIsing
-from fri_gpu.models._lattice_bits import from_bits, to_bits
 from tests.models.lattice_matrices import levels, solve
 
 

@@ -82,7 +82,7 @@ def test_a_close_call_is_reported_or_hedged(monkeypatch):
     monkeypatch.setattr("fri_gpu.models._molecule_guess._MOST_KEYS", 6)
     monkeypatch.setattr("fri_gpu.models._molecule_selection._DOUBT", 3.0)
     settings = {"spin": 2, "n_electrons": 16, "frozen": 4}
-    with pytest.warns(fri.FriWarning, match="state_symmetry=0 is used, .* the label 1"):
+    with pytest.warns(fri.FriWarning, match="state_symmetry=0 is used, .* state_symmetry=1"):
         build(OXYGEN, **settings)
     unlabelled = build(OXYGEN, **settings, orbital_symmetries=None)
     assert unlabelled._start("SR")[unlabelled.key(range(4), range(4))] != 0  # the singlet's

@@ -170,7 +170,7 @@ FOURFOLD = G[np.tril_indices(6)][:, *np.tril_indices(6)]
         ({"orbital_symmetries": LABELS + 1}, ValueError, "subtract 1"),
         ({"orbital_symmetries": LABELS[:5]}, ValueError, "6 whole numbers"),
         ({"orbital_symmetries": LABELS[::-1], "one_body": np.eye(6)}, ValueError, "forbid"),
-        ({"state_symmetry": 1}, ValueError, r"allow only \[0\]"),
+        ({"state_symmetry": 1}, ValueError, "allow only state_symmetry=0$"),
         ({"frozen": 3}, ValueError, "at most 2"),
         ({"frozen": [1, 1]}, ValueError, "repeat"),
         ({"frozen": [6]}, ValueError, "from 0 to 5"),

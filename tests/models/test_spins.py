@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import fri_gpu as fri
 from fri_gpu._backends.cpu.listing import evaluate_weights
 from fri_gpu._backends.layout import Layout
+from fri_gpu._keys import from_bits
 from fri_gpu.models import XXZ, Heisenberg, Lattice, TransverseIsing
-from fri_gpu.models._lattice_bits import from_bits
 from tests.models.lattice_matrices import agrees, block, levels, solve, transverse_ising, xxz
 
 bonds = st.lists(st.permutations(range(5)).map(lambda sites: sites[:2]), min_size=1, max_size=7)

@@ -61,8 +61,11 @@ def _opened(path: Path) -> Iterator[Any]:
     # Given a file object, HDF5 takes no lock of its own, which some cluster file systems refuse.
     with open(path, "rb") as file:
         if (start := file.read(4)) != b"\x89HDF":
-            what = "is not a file of fri_gpu, or is damaged" if start else "is empty"
-            raise CheckpointError(f"{path} {what}: give another path, or remove it")
+            raise CheckpointError(
+                f"{path} is not a file of fri_gpu, or is damaged: give another path"
+                if start
+                else f"{path} is empty: give another path, or remove it"
+            )
         try:
             with h5py.File(file, "r") as root:
                 yield root
