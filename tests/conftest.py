@@ -13,6 +13,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(config, items):
+    # `-m slow` replaces the default "not gpu", and would select the slow tests that need one.
+    if "gpu" not in config.getoption("markexpr"):
+        for item in items:
+            if item.get_closest_marker("gpu"):
+                item.add_marker(pytest.mark.skip(reason="needs a physical GPU: add -m gpu"))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real input files beside the repository."""

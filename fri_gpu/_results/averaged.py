@@ -10,7 +10,15 @@ import numpy as np
 
 from .._checks import whole_number
 from .._errors import ConvergenceError
-from .._statistics import SHIFT, Estimate, choose_discard, diagnose, estimate, outlasts_cut
+from .._statistics import (
+    SHIFT,
+    TOO_SHORT,
+    Estimate,
+    choose_discard,
+    diagnose,
+    estimate,
+    outlasts_cut,
+)
 from .result import Result
 
 _GLANCE_STEPS = 20_000
@@ -160,7 +168,12 @@ class AveragedResult(Result):
             faults = diagnose(
                 *kept, name=name, resolution=self._resolution, scale=scale, damping=self._damping
             )
-            if is_exact and not faults and self._varies(name, ratio, _UNSETTLED, self.discard):
+            looks_like_noise = all(TOO_SHORT in fault for fault in faults)
+            if (
+                is_exact
+                and looks_like_noise
+                and self._varies(name, ratio, _UNSETTLED, self.discard)
+            ):
                 faults = [
                     f"{name} has not converged: nothing was sampled, so its variation is not "
                     f"noise, and its error bar means nothing. Raise n_iter, or {self._damping}"

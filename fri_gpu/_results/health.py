@@ -50,14 +50,7 @@ def examine(record: Record) -> Verdict:
         return Verdict()
 
     if (is_exact or "witness" in late) and _keeps_oscillating(late, is_exact):
-        cause = (
-            "the iterate keeps oscillating: two dominant eigenvalues are of equal or nearly equal "
-            "size, such as ±λ or a complex pair. "
-        ) + (
-            "Lower `step`, or use k=2"
-            if has_step
-            else 'Use which="LR" or "SR", shift the operator, or use k=2'
-        )
+        cause = f"the iterate keeps oscillating: {_why_it_oscillates(record)}"
         return Verdict(cause) if is_exact else Verdict(doubts=[cause])
     is_fading = any(map(_is_fading, sizes[:, start:]))
     if is_exact:
@@ -70,6 +63,21 @@ def examine(record: Record) -> Verdict:
     if np.mean([_loses_its_sign(overlap) for overlap in late["overlap"]]) >= 0.25:
         return _sign_problem("the projection on the trial vector is lost in noise", has_step)
     return Verdict()
+
+
+def _why_it_oscillates(record: Record) -> str:
+    if record.settings["scheme"] == "power":
+        return (
+            "two dominant eigenvalues are of equal or nearly equal size, such as ±λ or a complex "
+            'pair. Use which="LR" or "SR", shift the operator, or use k=2'
+        )
+    choices, k = record.choices, record.settings.get("k", 1)
+    step = abs(choices["step"] if "step" in choices else choices["propagator"][1])
+    return (
+        "another eigenvalue has nearly the same real part, as in a complex pair, or is too far "
+        f"from the real axis for this step. Use k={k + 1}, or lower `step` from {step:.2g} and "
+        "raise n_iter"
+    )
 
 
 def _sign_problem(symptom: str, has_step: bool) -> Verdict:

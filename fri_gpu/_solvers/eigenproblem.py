@@ -17,9 +17,11 @@ from .pilot import Pilot
 from .power import PowerChain
 from .settings import Settings
 from .spectral import SpectralProblem, as_scheme, as_start
+from .step_size import default_step, fit_step
 from .workspace import Workspace
 
 _WITNESS_KEYS = 256
+_BLOCK_KEYS = 256
 
 
 class EigenProblem(SpectralProblem):
@@ -60,6 +62,7 @@ class EigenProblem(SpectralProblem):
         choices: dict[str, Any] = {}
         trial = hints.trial
         step, guess = self._step or hints.step, hints.eigenvalue
+        may_shorten = step is None and not hints.hermitian
         if self.scheme != "power" and (step is None or guess is None):
             diagonal, norm = pilot.scales(start)
             step = step or default_step(diagonal, norm)
@@ -69,9 +72,11 @@ class EigenProblem(SpectralProblem):
                 rough = pilot.dominant(start)[0]
             else:
                 rough, guess = pilot.extreme(start, self.sign * step, guess)
+                if may_shorten:
+                    step, guess, rough = self._suit_spectrum(pilot, step, guess, rough, choices)
             trial = as_trial(rough)
             # A second view of the iterate, which shows if it never settles.
-            witness = irregular_vector(rough.keys[np.argsort(-abs(rough.values))[:_WITNESS_KEYS]])
+            witness = irregular_vector(_largest_keys(rough, _WITNESS_KEYS))
             choices |= {"witness_keys": witness.keys, "witness_values": witness.values - 1}
         if self.scheme != "power":
             choices |= {"step": step, "shift": guess}
@@ -79,7 +84,27 @@ class EigenProblem(SpectralProblem):
             choices |= {"trial_keys": trial.keys, "trial_values": trial.values}
         return {name: np.asarray(value) for name, value in choices.items()}
 
+    def _suit_spectrum(
+        self, pilot: Pilot, step: float, guess: float, rough: SparseVector, choices: dict[str, Any]
+    ) -> tuple[float, Any, SparseVector]:
+        """The step and the rough eigenpair again, allowing for complex eigenvalues near these keys.
+
+        Those can make any step slow, so an eigenvector that is exact also becomes the start.
+        """
+        keys = _largest_keys(rough, _BLOCK_KEYS)
+        if (fit := fit_step(pilot.block(keys), self.sign, step)) is None:
+            return step, guess, rough
+        if self._given_start is None and len(keys) + len(self.zero_keys) == self.layout.size:
+            exact = SparseVector(keys, fit.vector)
+            choices |= {"start_keys": exact.keys, "start_values": exact.values}
+            return fit.step, fit.eigenvalue, exact
+        if fit.step < step:
+            rough, guess = pilot.extreme(self.start, self.sign * fit.step, guess)
+        return fit.step, guess, rough
+
     def chain(self, space: Workspace, choices: Choices) -> Chain:
+        if "start_keys" in choices:
+            self.start = SparseVector._wrap(choices["start_keys"], choices["start_values"])
         return PowerChain(space, self, choices)
 
     def trial_vector(self, choices: Choices) -> SparseVector | None:
@@ -96,12 +121,6 @@ class EigenProblem(SpectralProblem):
         return self._image
 
 
-def default_step(diagonal: np.ndarray, off_diagonal_norm: float) -> float:
-    """ε‖R‖₁ = 1, so by Gershgorin's theorem no eigenvalue of I + εR lies left of zero."""
-    scale = off_diagonal_norm + np.ptp(diagonal.imag)
-    return float(1 / (scale or np.ptp(diagonal.real) or abs(diagonal).max() or 1))
-
-
 def as_trial(rough: SparseVector) -> SparseVector | None:
     """None, for all ones, if a rough eigenvector has one sign. Otherwise itself, normalised."""
     values = rough.values.astype(np.promote_types(rough.dtype, float))
@@ -109,6 +128,11 @@ def as_trial(rough: SparseVector) -> SparseVector | None:
         return None
     largest = values[np.argmax(abs(values))]
     return SparseVector._wrap(rough.keys, values / (np.linalg.norm(values) * phase_of(largest)))
+
+
+def _largest_keys(vector: SparseVector, count: int) -> np.ndarray:
+    """In increasing order."""
+    return vector.keys[np.sort(np.argsort(-abs(vector.values))[:count])]
 
 
 def _as_sparse(trial: Observable) -> SparseVector | None:

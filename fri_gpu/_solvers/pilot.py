@@ -1,5 +1,7 @@
 """Short, deterministic runs at small m, which find what neither user nor operator has said."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .. import _keys
@@ -59,6 +61,14 @@ class Pilot:
             guess += (growth - 1) / step if growth else 0.0
         return start, guess
 
+    def block(self, keys: np.ndarray) -> np.ndarray:
+        """A's rows and columns of these increasing keys, as a dense matrix."""
+        matrix = np.zeros((len(keys), len(keys)), np.promote_types(self._layout.dtype, float))
+        for j, column in enumerate(self._off_diagonal_columns(keys)):
+            found, rows = _keys.lookup(keys, column.keys)
+            matrix[rows, j] = column.values[found]
+        return matrix + np.eye(len(keys)) * self._diagonal(keys)
+
     def _diagonal(self, keys: np.ndarray) -> np.ndarray:
         scaling, space = multiple_of(self._A._split()._diagonal), self._space()
         if scaling is None:
@@ -70,15 +80,17 @@ class Pilot:
     def _off_diagonal_norm(self, keys: np.ndarray) -> float:
         if (known := self._known_norm()) is not None:
             return known
+        tried = np.unique(np.linspace(0, len(keys) - 1, _COLUMNS_TRIED).astype(int))
+        return max(float(abs(v.values).sum()) for v in self._off_diagonal_columns(keys[tried]))
+
+    def _off_diagonal_columns(self, keys: np.ndarray) -> Iterator[SparseVector]:
         space = self._space()
         product = Product(space, self._A._split()._terms, None, 1, 1)
         x, v = space.buffer(1), space.buffer(product.capacity)
-        norms = []
-        for i in np.unique(np.linspace(0, len(keys) - 1, _COLUMNS_TRIED).astype(int)):
+        for i in range(len(keys)):
             space.engine.load(x, keys[i : i + 1], np.ones(1, self._layout.dtype))
             product(x, v)
-            norms.append(float(abs(_fetch(space, v).values).sum()))
-        return max(norms)
+            yield _fetch(space, v)
 
     def _space(self) -> Workspace:
         return Workspace(self._layout, self._backend.engine(self._layout, _REGISTERS, 0))

@@ -11,6 +11,7 @@ from ._series import RESOLUTION, as_series, fluctuations, join_parts
 from ._spectrum import cosine_modes, critical_ratio, replicas_disagree
 
 SHIFT = "shift the operator so that a single eigenvalue has the largest modulus"
+TOO_SHORT = "is too short for a reliable error bar"
 _MIN_TIMES = 50  # autocorrelation times in all replicas together
 _MIN_TIMES_EACH = 10
 _TAU_DOF = 20
@@ -86,7 +87,7 @@ def _faults(modes: np.ndarray, steps: int) -> dict[str, str]:
 
     if steps < needed:
         faults["short"] = (
-            f"is too short for a reliable error bar, with a length of {steps} and an "
+            f"{TOO_SHORT}, with a length of {steps} and an "
             f"autocorrelation time of {_rounded(tau)} or more: {advice}"
         )
     if drift.any():

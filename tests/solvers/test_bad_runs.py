@@ -119,6 +119,7 @@ def test_a_history_or_an_average_that_does_not_fit_is_refused():
         (eigs, {"A": np.diag([2.0, -2, 1])}, "equal size"),
         (eigs, {"A": np.array([[0, 1], [1, 0]])}, "equal size"),
         (eigs, {"A": np.array([[1, -0.7], [0.7, 1]])}, "equal size"),
+        (eigs, {"A": np.array([[1, -0.7], [0.7, 1]]), "which": "LR"}, "pair.*k=2.*`step` from 1.4"),
         (eigs, {"A": np.ones((6, 6)) - np.eye(6), "which": "SR", "step": 5}, "step is too large"),
         (eigs, {"k": 2, "which": "SR", "step": 1}, "step is too large"),
         (eigs, {"k": 2, "trial": np.ones((2, 6))}, "overlap with fewer"),

@@ -34,7 +34,9 @@ def test_eigs(device, kind, dtype, which):
     matrix = spread_matrix(dtype)
     value, vector = eigenpair(matrix, which)
     A, n_iter = as_kind(matrix, kind), 96 if which == "LM" else 192
-    result = fri.eigs(A, m=N, n_iter=n_iter, which=which, observables=ROWS, device=device)
+    # For a complex spectrum, the default start would hold the answer already.
+    v0 = np.ones(N) if dtype is complex and which == "SR" else None
+    result = fri.eigs(A, m=N, n_iter=n_iter, which=which, v0=v0, observables=ROWS, device=device)
     assert result.eigenvalue.mean == pytest.approx(value, abs=1e-9)
     assert_parallel(result.observables["entries"].mean, vector)
     assert_parallel(result.vector.to_dense(N), vector)

@@ -44,8 +44,30 @@ def test_a_stiff_diagonal_does_not_limit_the_step():
 def test_a_complex_rightmost_eigenvalue():
     matrix = spread_matrix(complex) + np.diag(1j * np.arange(6))
     values = linalg.eigvals(matrix)
-    found = eigs(matrix, which="LR", n_iter=1000).eigenvalue.mean
+    found = eigs(matrix, which="LR", v0=np.ones(6), n_iter=1000).eigenvalue.mean
     assert found == pytest.approx(values[values.real.argmax()], abs=1e-9)
+
+
+@pytest.mark.parametrize(("which", "sign"), [("LR", 1), ("SR", -1)])
+def test_the_default_step_suits_random_complex_matrices(which, sign):
+    for seed in range(10):
+        matrix = random_array((8, 8), seed, complex)
+        values = linalg.eigvals(matrix)
+        found = eigs(matrix, which=which, n_iter=64).eigenvalue.mean
+        assert found == pytest.approx(values[(sign * values.real).argmax()], abs=1e-9)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_the_default_step_keeps_a_distant_pair_from_outgrowing_the_wanted_level(dtype):
+    """The eigenvalues near −1 ± 4i need ε < 2/17. The matrix is too large to be solved whole."""
+    matrix = np.diag(np.append([0, -1, -1], np.linspace(-2, -9, 297)))
+    matrix[1, 2], matrix[2, 1] = 4, -4
+    matrix = matrix + 0.05 * random_array(300, 0, dtype) * (np.eye(300, k=1) + np.eye(300, k=-1))
+    values = linalg.eigvals(matrix)
+    found = eigs(matrix, m=300, which="LR", n_iter=1600).eigenvalue.mean
+    assert found == pytest.approx(values[values.real.argmax()], abs=1e-9)
+    with pytest.warns(fri.FriWarning, match="has not converged.*lower `step`"):
+        eigs(matrix, m=300, which="LR", step=0.25, n_iter=1600)
 
 
 @pytest.mark.parametrize(("which", "sign"), [("LR", 1), ("SR", -1)])

@@ -32,7 +32,7 @@ def test_a_run_without_noise_that_never_settles_warns():
     """The eigenvalue wanders so irregularly that it looks like noise about a wrong mean."""
     A = np.diag([1 + 1j, -5j, 0.5 + 3j, -1])
     with pytest.warns(fri.FriWarning, match="eigenvalue"):
-        fri.eigs(A, which="LR", n_iter=600, **COMMON)
+        fri.eigs(A, which="LR", step=0.125, n_iter=600, **COMMON)
     result = fri.eigs(A, which="LR", step=0.03, n_iter=4000, **COMMON)
     assert np.isclose(result.eigenvalue, 1 + 1j)
 
