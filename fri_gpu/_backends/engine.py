@@ -98,6 +98,9 @@ class Engine(ABC):
     def accumulate(self, v: Buffer, total: Array) -> None:
         """total[key] += value, in a dense double-precision array of the engine's namespace."""
 
+    def discard(self, v: Buffer) -> None:  # noqa: B027
+        """Promise not to read v before it is written again, so it need never have been whole."""
+
     @abstractmethod
     def finish_step(self) -> None:
         """Append the registers to the history, and count the step."""

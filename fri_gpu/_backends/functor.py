@@ -36,6 +36,13 @@ class AsDouble:
     """A real parameter that stays in double precision whatever the layout."""
 
     value: Any
+    c_type, dtype = "double", np.dtype(float)
+
+
+class AsFloat(AsDouble):
+    """Likewise in single precision."""
+
+    c_type, dtype = "float", np.dtype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +104,7 @@ class Functor:
                 data = from_ints([value.value], layout.words).tobytes()
             else:
                 raw = value.value if isinstance(value, AsDouble) else value
-                dtype = np.dtype(float) if raw is not value else _stored_dtype(raw, layout)
+                dtype = value.dtype if raw is not value else _stored_dtype(raw, layout)
                 stored = np.uint64(address(raw, dtype)) if _is_array(raw) else np.array(raw, dtype)
                 data = stored.tobytes()
             fields.append(data + bytes(-len(data) % 8))
@@ -117,7 +124,7 @@ def _field(name: str, value: Any) -> str:
     if isinstance(value, AsKey):
         return f"Key {name}"
     if isinstance(value, AsDouble):
-        element, value = "double", value.value
+        element, value = value.c_type, value.value
     else:
         dtype = np.asarray(value).dtype
         element = {"f": "Real", "c": "Value"}.get(dtype.kind) or _INTEGERS[dtype.str[1:]]

@@ -35,6 +35,7 @@ class PowerChain(Chain):
             engine.transform(self._guide, v, v)
         self._growth(v)  # uᴴv
         self._compress(v, x)
+        engine.discard(v)
 
     def __init__(self, space: Workspace, problem: "EigenProblem", choices: Choices) -> None:
         super().__init__(space)

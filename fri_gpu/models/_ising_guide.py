@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from .._backends.functor import Functor
+from .._backends.functor import AsFloat, Functor
 from .._operators.weights import Weight
 
 _FITTED_SPINS = 12
@@ -16,8 +16,9 @@ _SAMPLES_PER_M, _FEW_SAMPLES = 400, 400_000
 _LARGEST_COUPLING = 2.0
 _LARGEST_FIELD = 3.0
 # Each factor stays between 1/limit and limit, so ψ and v/ψ fit in single precision.
-_BULK_LIMIT = 1e12
+_BULK_LIMIT = 1e6
 _ENDS_LIMIT = 1e4
+_LONGEST_STRIP = 64
 
 
 class IsingGuide(Weight):
@@ -33,17 +34,21 @@ class IsingGuide(Weight):
         strip = _Strip(min(spins, _FITTED_SPINS), coupling, reduced_field)
         bulk, ends = (strength * terms for terms in strip.fit())
         self._log_waste = strip.log_waste(bulk, ends) * spins / strip.spins
-        walls, ups = np.indices((spins + 1, spins + 1))
-        self._bulk = _bounded_exp(_bulk_terms(walls, ups, spins) @ bulk, _BULK_LIMIT)
-        self._ends = _bounded_exp(ends, _ENDS_LIMIT)
         self._spins, self._size = spins, 2**spins
-        tables = {"bulk": self._bulk.ravel(), "ends": self._ends}
-        layout = {"stride": spins + 1, "top_shift": spins - 2}
-        self._functor = Functor.from_file("models/ising_guide.h", tables | layout)
+        counts = np.arange(_LONGEST_STRIP + 1)
+        even_walls, ups = np.minimum(2 * counts, spins), np.minimum(counts, spins)
+        # The count of walls is odd just where the lowest spin is up.
+        ends += bulk[0] * (np.arange(16) & 1)
+        self._by_walls = _bounded_exp(bulk[0] * even_walls, _BULK_LIMIT)
+        self._by_ups = _bounded_exp(_bulk_terms(0 * ups, ups, spins) @ bulk, _BULK_LIMIT)
+        self._by_ends = _bounded_exp(ends, _ENDS_LIMIT)
+        tables = {"by_walls": self._by_walls, "by_ups": self._by_ups, "by_ends": self._by_ends}
+        params = {name: AsFloat(table) for name, table in tables.items()}
+        self._functor = Functor.from_file("models/ising_guide.h", params | {"top_shift": spins - 2})
 
     def _evaluate(self, keys: Array) -> Array:
         walls, ups, ends = _features(keys, self._spins)
-        return self._bulk[walls, ups] * self._ends[ends]
+        return (self._by_walls[walls // 2] * self._by_ups[ups] * self._by_ends[ends]).astype(float)
 
     def _reweighting_doubts(self, m: int) -> list[str]:
         if m >= 2**self._spins or self._log_waste < np.log(max(_SAMPLES_PER_M * m, _FEW_SAMPLES)):
@@ -122,4 +127,4 @@ def _eigenvectors(weights: np.ndarray, spins: int) -> tuple[np.ndarray, np.ndarr
 
 
 def _bounded_exp(exponents: np.ndarray, limit: float) -> np.ndarray:
-    return np.maximum(limit * np.exp(exponents - exponents.max()), 1 / limit)
+    return np.maximum(limit * np.exp(exponents - exponents.max()), 1 / limit).astype(np.float32)

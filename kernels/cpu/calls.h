@@ -43,7 +43,8 @@ enum Kind : i64 {
   kFinishStep,
   kTally,
   kMass,
-  kSample
+  kSample,
+  kDiscard
 };
 
 // One call on an engine. Each kind uses a few of the fields.
@@ -68,6 +69,9 @@ struct Call {
   Plan plan;
   i64 normalize;
   void* result;
+
+  const Mapping& mapping() const { return *static_cast<const Mapping*>(loops); }
+  bool writes(i64 other_slot) const { return slot <= other_slot && other_slot < slot + n_outputs; }
 };
 
 // The part of an engine that Python reads and writes.

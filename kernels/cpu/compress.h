@@ -1,7 +1,7 @@
 // Φ(v): find θ, then select entries piece by piece and put them end to end.
 #pragma once
 #include "cpu/pivotal.h"
-#include "cpu/tags.h"
+#include "cpu/systematic.h"
 #include "cpu/threshold.h"
 
 namespace fri {
@@ -50,10 +50,12 @@ class Sampling {
   }
 
   i64 length() const { return length_.total(); }
+  bool suits_lanes() const { return method_ == kSystematic && rule_.suits_lanes(); }
 
   // Gives the number kept exactly.
   i64 sample_piece(i64 task, Span piece, Scratch& scratch) {
-    if (method_ == kSystematic && rule_.suits_lanes()) return sample_in_place(task, piece);
+    if (suits_lanes())
+      return sample_in_place(task, piece, [&](Systematic& state) { state.select(piece); });
     const Span own = scratch.combined.reserve(piece.n);
     const Selected selected = select(task, piece, own);
     const Span place = room(length_.add(task, selected.n), selected.n);
@@ -61,26 +63,28 @@ class Sampling {
     return selected.n_exact;
   }
 
+  // A lone thread learns a piece's mass by sampling it. Among several, the next one needs it first,
+  // and the mass also tells how many entries the piece will give.
+  template <class Select> i64 sample_in_place(i64 task, Span piece, const Select& select) {
+    Systematic state{rule_, point_};
+    if (is_shared_) {
+      const Weighed weighed = weigh_piece(piece, rule_);
+      state.edge = edges_.add(task, weighed.mass);
+      const i64 n = weighed.n_exact + rule_.points_below(state.edge + weighed.mass, point_) -
+                    rule_.points_below(state.edge, point_);
+      state.out = room(length_.add(task, n), n);
+      select(state);
+    } else {
+      state.edge = edges_.total(), state.out = room(length(), out_.n);
+      select(state);
+      edges_.add(task, state.edge - edges_.total()), length_.add(task, state.n);
+    }
+    return state.n_exact;
+  }
+
  private:
   Span room(i64 begin, i64 n) const {
     return out_.part(min(begin, out_.n), min(begin + n, out_.n));
-  }
-
-  // A lone thread learns a piece's mass by sampling it. Among several, the next one needs it first,
-  // and the mass also tells how many entries the piece will give.
-  i64 sample_in_place(i64 task, Span piece) {
-    if (!is_shared_) {
-      u64 edge = edges_.total();
-      const Selected selected =
-          select_systematic(piece, rule_, point_, edge, room(length(), out_.n));
-      edges_.add(task, edge - edges_.total()), length_.add(task, selected.n);
-      return selected.n_exact;
-    }
-    const Weighed weighed = weigh_piece(piece, rule_);
-    u64 edge = edges_.add(task, weighed.mass);
-    const i64 n = weighed.n_exact + rule_.points_below(edge + weighed.mass, point_) -
-                  rule_.points_below(edge, point_);
-    return select_systematic(piece, rule_, point_, edge, room(length_.add(task, n), n)).n_exact;
   }
 
   Selected select(i64 task, Span piece, Span out) {
@@ -140,25 +144,33 @@ class Sampling {
   const unsigned char* hits_ = nullptr;
 };
 
-// Entries past `limit` are dropped. Gives the number kept exactly.
-inline i64 sample(Engine& engine, const Call& call, const Plan& plan, i64 limit) {
-  const Span v = call.in.used();
+// Entries past `limit` are dropped. Gives the number kept exactly, as sample_piece(sampling, task,
+// scratch) does for one piece of v.
+template <class SamplePiece>
+FRI_FN i64 sample(Engine& engine, const Call& call, Span v, const Plan& plan, i64 limit,
+                  const SamplePiece& sample_piece) {
   Team* team = engine.team_for(v.n);
   const Span room = call.out.room().part(0, min(limit, call.out.capacity));
   Sampling sampling(engine, team, v, plan, engine.context(call.stream).stream, room);
   i64 n_exact = 0;
   share(team, pieces_of(v.n, kSampledPiece), [&](i64 task, int worker) {
-    const i64 own =
-        sampling.sample_piece(task, piece_of(v, task, kSampledPiece), engine.scratch[worker]);
+    const i64 own = sample_piece(sampling, task, engine.scratch[worker]);
     __atomic_fetch_add(&n_exact, own, __ATOMIC_RELAXED);
   });
   engine.set_count(call.out, min(sampling.length(), limit));
   return n_exact;
 }
 
-// The engine holds the surveys of v's pieces, for the first bracket.
-inline void compress(Engine& engine, const Call& call) {
+inline i64 sample(Engine& engine, const Call& call, const Plan& plan, i64 limit) {
   const Span v = call.in.used();
+  return sample(engine, call, v, plan, limit, [&](Sampling& sampling, i64 task, Scratch& scratch) {
+    return sampling.sample_piece(task, piece_of(v, task, kSampledPiece), scratch);
+  });
+}
+
+// The engine holds the surveys of v's pieces, for the first bracket. Only follow(plan) needs keys.
+template <class Follow>
+FRI_FN void compress(Engine& engine, const Call& call, Span v, Follow follow) {
   const Survey all = total_survey(engine, v);
   if (!is_finite(all.norm)) return engine.fail(kNotFinite), engine.set_count(call.out, 0);
 
@@ -176,11 +188,16 @@ inline void compress(Engine& engine, const Call& call) {
     plan.total = total_mass(engine, v, plan);
     plan.extra = plan.total >> (mass_bits(plan.m) - 1) & 1;
   }
-  const i64 n_exact = sample(engine, call, plan, call.max_entries);
+  const i64 n_exact = follow(plan);
 
   double* registers = engine.state.registers + call.slot;
   registers[kNormRegister] = all.norm, registers[kNnzRegister] = all.nnz;
   registers[kKeptRegister] = n_exact, registers[kThresholdRegister] = plan.threshold;
+}
+
+inline void compress(Engine& engine, const Call& call) {
+  compress(engine, call, call.in.used(),
+           [&](const Plan& plan) { return sample(engine, call, plan, call.max_entries); });
 }
 
 }  // namespace fri

@@ -14,7 +14,7 @@ struct TagRun {
 
 // What one thread works in. It is meant to stay in that core's cache.
 struct alignas(64) Scratch {
-  Entries listed, combined;
+  Entries listed, combined, paired;
   Array<Tag> tags, spare_tags;
   Array<u64> repeats;
   Array<Sum> sums;
@@ -69,6 +69,10 @@ struct Engine {
 
   Context context(i64 stream = 0) const {
     return {state.registers, &state.faults, {state.seed, state.step, u32(stream)}};
+  }
+  Product product_of(const Call& call) const {
+    return {call.functor, context(call.stream), Value(load_sum(call.factor)), *state.last_key,
+            call.max_entries};
   }
   void fail(Fault fault) const { set_flags(&state.faults, fault); }
   // Waking threads costs more than a pass over a few thousand entries.

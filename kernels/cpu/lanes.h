@@ -1,53 +1,7 @@
 // Vector instructions behind one set of names, so that each pass is written once.
 #pragma once
-#include "cpu/operands.h"
-
-#if defined(FRI_PORTABLE)
-#define FRI_LANES 1
-#elif defined(__AVX512DQ__)
-#define FRI_LANES 8
-#elif defined(__AVX2__)
-#define FRI_LANES 4
-#elif defined(__aarch64__)
-#define FRI_LANES 2
-#else
-#define FRI_LANES 1
-#endif
-
-namespace fri {
-
-constexpr int kLanes = FRI_LANES;
-
-#if FRI_LANES == 1
-template <class T> using Lanes = T;
-template <class To, class From> FRI_FN To convert(From a) { return To(a); }
-#else
-template <class T> struct LanesOf {
-  typedef T Type __attribute__((vector_size(sizeof(T) * kLanes)));
-};
-template <class T> using Lanes = typename LanesOf<T>::Type;
-template <class To, class From> FRI_FN To convert(From a) { return __builtin_convertvector(a, To); }
-#endif
-
-using Doubles = Lanes<double>;
-using Words = Lanes<u64>;
-struct Twin {
-  Doubles first, second;
-};
-
-template <class T> FRI_FN T load(const void* from) {
-  T result;
-  __builtin_memcpy(&result, from, sizeof result);
-  return result;
-}
-template <class T> FRI_FN void store(void* to, T a) { __builtin_memcpy(to, &a, sizeof a); }
-FRI_FN Words as_words(Doubles a) { return load<Words>(&a); }
-FRI_FN Doubles as_doubles(Words a) { return load<Doubles>(&a); }
-FRI_FN Doubles in_all(double a) { return a - Doubles{}; }
-FRI_FN Words in_all(u64 a) { return a + Words{}; }
-
-}  // namespace fri
-
+#include "cpu/lanes/types.h"
+// These need the types.
 #include "cpu/lanes/avx2.h"
 #include "cpu/lanes/avx512.h"
 #include "cpu/lanes/neon.h"
@@ -60,6 +14,21 @@ constexpr u64 kSignBit = 1ull << 63;
 constexpr u32 kEveryLane = (1 << kLanes) - 1;
 
 FRI_FN int count_bits(u32 bits) { return kLanes > 2 ? __builtin_popcount(bits) : bits - bits / 2; }
+
+#if FRI_LANES < 8
+// a₀ b₀ a₁ b₁ …, for the bits of two masks.
+FRI_FN u32 zip_bits(u32 a, u32 b) {
+  const u32 both = a | b << 8, twos = (both | both << 2) & 0x3333,
+            ones = (twos | twos << 1) & 0x5555;
+  return (ones | ones >> 7) & 0xFF;
+}
+// The first or second vector of the zipped twin, compacted.
+FRI_FN Doubles compact_zipped(Twin twin, int half, u32 bits) {
+  twin = zip(twin.first, twin.second);
+  return compact(half ? twin.second : twin.first, bits);
+}
+#endif
+
 FRI_FN Words lane_numbers() { return prefix_sums(in_all(1ull)) - 1; }
 FRI_FN u64 first_lane(Words a) { return load<u64>(&a); }
 
@@ -98,13 +67,6 @@ FRI_FN Doubles load_moduli(const Value* values) {
 #else
   return as_doubles(as_words(load_reals(values)) & ~kSignBit);
 #endif
-}
-
-// Asks memory for what a pass will reach a thousand entries on. A core waits for memory longer than
-// it computes, so the passes spread these over their loops.
-template <class T> FRI_FN void prefetch_ahead(const T* here, int n) {
-  FRI_UNROLL for (int byte = 0; byte < n * int(sizeof(T)); byte += 64)
-    __builtin_prefetch(reinterpret_cast<const void*>(u64(here) + 1024 * sizeof(T) + byte), 0, 2);
 }
 
 // Calls body(keys, values) for each group of `width` entries. Zeros fill up the last group.

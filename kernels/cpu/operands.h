@@ -20,6 +20,13 @@ struct Span {
   FRI_FN Span from(i64 begin) const { return part(begin, n); }
 };
 
+// Asks memory for what a pass will reach a thousand entries on. A core waits for memory longer than
+// it computes, so the passes spread these over their loops.
+template <class T> FRI_FN void prefetch_ahead(const T* here, int n) {
+  FRI_UNROLL for (int byte = 0; byte < n * int(sizeof(T)); byte += 64)
+    __builtin_prefetch(reinterpret_cast<const void*>(u64(here) + 1024 * sizeof(T) + byte), 0, 2);
+}
+
 inline bool has_zeros(Span v) {
   const Real* reals = reinterpret_cast<const Real*>(v.values);
   u64 zeros = 0;  // in integers, which compilers vectorise more readily

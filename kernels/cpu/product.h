@@ -66,8 +66,7 @@ inline void combine(Engine& engine, const Call& call) {
 
 // Also serves `add`, which has no columns.
 inline void multiply(Engine& engine, const Call& call, Sweep& sweep) {
-  const Product product{call.functor, engine.context(call.stream), Value(load_sum(call.factor)),
-                        *engine.state.last_key, call.max_entries};
+  const Product product = engine.product_of(call);
   Runs runs{nullptr, 0};
   Span x = call.kind == kAdd ? Span{} : call.in.used();
   if (call.kind == kMultiplyAnyOrder) {

@@ -22,7 +22,7 @@ struct Selection : Sampler {
   // Whether `masses` serves. Subnormal values then round to no mass, and none has over 2^52.
   FRI_FN bool suits_lanes() const { return boost == 1 && exact_from < kInfinity; }
   FRI_FN Words masses(Doubles sizes, Mask is_sampled) const {
-    return rounded(select(is_sampled, sizes, Doubles{}) * per_threshold);
+    return rounded(select(is_sampled, sizes * per_threshold, Doubles{}));
   }
 };
 
@@ -52,46 +52,6 @@ inline Weighed weigh_piece(Span piece, const Selection& shared) {
   });
   total.mass = first_lane(last_in_all(prefix_sums(masses)));
   return total;
-}
-
-// Systematic sampling, by a rule that suits lanes. `edge` is the mass before the piece, and
-// becomes that after it. It counts entries that do not fit in `out`, but writes nothing past its
-// end.
-inline Selected select_systematic(Span piece, const Selection& shared, u64 point, u64& edge,
-                                  Span out) {
-  const Selection rule = shared;
-  // Measured from the points, an entry is hit if its mass carries the sum past a whole unit.
-  const u64 origin = rule.unit() - 1 - point;
-  Words before = in_all(edge + origin);
-  i64 n = 0, n_exact = 0;
-  for_groups<kLanes>(piece, [&](const Key* keys, const Value* values) FRI_INLINE {
-    prefetch_ahead(keys, kLanes), prefetch_ahead(values, kLanes);
-    const Doubles sizes = load_moduli(values);
-    const Mask is_sampled = less(sizes, in_all(rule.exact_from));
-    const Words masses = rule.masses(sizes, is_sampled), sums = prefix_sums(masses);
-    const u32 exact = bits_of(is_sampled) ^ kEveryLane;
-    u32 chosen = bits_of(less((before + sums) & (rule.unit() - 1), masses)) | exact;
-    before += last_in_all(sums), n_exact += count_bits(exact);
-#if FRI_WORDS == 1 && !FRI_COMPLEX
-    if (__builtin_expect(n + kLanes <= out.n, true)) {
-      const Doubles results = raise_to(load_reals(values), in_all(rule.exact_from));
-      prefetch_ahead(out.keys + n, 1), prefetch_ahead(out.values + n, 1);
-      store(out.keys + n, compact(load<Doubles>(keys), chosen));
-      store_reals(out.values + n, compact(results * rule.scale, chosen));
-      n += count_bits(chosen);
-      return;
-    }
-#endif
-    for (; chosen; chosen &= chosen - 1, ++n) {
-      const int i = __builtin_ctz(chosen);
-      if (n >= out.n) continue;
-      out.keys[n] = keys[i];
-      out.values[n] =
-          exact >> i & 1 ? rule.kept(values[i]) : rule.sampled(values[i], magnitude(values[i]), 1);
-    }
-  });
-  edge = first_lane(before) - origin;
-  return {n, n_exact};
 }
 
 // Any other random method. hits(i, mass) is called for every entry in turn.

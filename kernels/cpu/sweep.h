@@ -23,7 +23,7 @@ class Sweep {
         surveys_ = true, bracket_ = first_bracket(engine, call);
         engine.surveys.reserve(most_pieces);
       } else if (call.kind != kTransform || call.out.count != v.count ||
-                 (measured && mapping(call).reads_registers(call.functor))) {
+                 (measured && call.mapping().reads_registers(call.functor))) {
         break;
       }
       ++n_calls_;
@@ -65,41 +65,24 @@ class Sweep {
   }
 
  private:
-  static const Mapping& mapping(const Call& call) {
-    return *static_cast<const Mapping*>(call.loops);
-  }
-
   bool writes(i64 slot) const {
     for (const Call* call = calls_; call < calls_ + n_calls_; ++call)
-      if (call->slot <= slot && slot < call->slot + call->n_outputs) return true;
+      if (call->writes(slot)) return true;
     return false;
   }
 
   __attribute__((noinline)) void visit(Span entries, i64 piece, int worker) const {
     for (int i = 0; i < n_calls_; ++i) {
       const Call& call = calls_[i];
-      if (call.kind == kTransform) mapping(call).apply(call.functor, engine_.context(), entries);
+      if (call.kind == kTransform) call.mapping().apply(call.functor, engine_.context(), entries);
       if (call.kind == kMeasureNorm)
         engine_.partial_sums[i][piece] = survey_piece(entries, kNoBracket, engine_, worker).norm;
-      if (call.kind == kMeasureRanges) sum_ranges(call, entries, &engine_.partial_sums[i][piece]);
+      if (call.kind == kMeasureRanges)  // both advance with the key, so their sum numbers overlaps
+        sum_ranges(call, entries, Key(0), [&](i64 range, Sum sum) {
+          engine_.partial_sums[i][piece + range] = sum;
+        });
       if (call.kind == kCompress)
         engine_.surveys[piece] = survey_piece(entries, bracket_, engine_, worker);
-    }
-  }
-
-  // Pieces and ranges both advance with the key, so piece + range numbers their overlaps.
-  static void sum_ranges(const Call& call, Span piece, Sum* partials) {
-    const Key* edges = call.keys;
-    i64 range =
-        max(0, bisect(0, call.n_keys, [&](i64 i) { return edges[i] <= piece.keys[0]; }) - 1);
-    if (range == call.n_keys) return;
-    const auto find = [&](i64 from, Key edge) {
-      if (piece.keys[piece.n - 1] < edge) return piece.n;
-      return gallop(from, piece.n, 1, [&](i64 i) { return piece.keys[i] < edge; });
-    };
-    for (i64 begin = find(0, edges[range]), end; begin < piece.n; begin = end, ++range) {
-      end = range + 1 < call.n_keys ? find(begin, edges[range + 1]) : piece.n;
-      partials[range] = sum_values(piece.values + begin, end - begin);
     }
   }
 

@@ -15,16 +15,30 @@ constexpr int kBlock = 2 * kLanes;
 
 FRI_FN void end_run(Tag* end) { store(end, in_all(kEndTag)), store(end + kLanes, in_all(kEndTag)); }
 
-// Moves the lowest block of two runs to `out`. Against each other's reverse, the minima of their
-// first blocks rise and then fall, and Stone's perfect shuffle sorts such a sequence.
-FRI_FN void merge_block(const Tag*& a, const Tag*& b, Tag* out) {
-  const Doubles a0 = load<Doubles>(a), a1 = load<Doubles>(a + kLanes);
-  const Doubles b0 = reverse(load<Doubles>(b + kLanes)), b1 = reverse(load<Doubles>(b));
-  const int from_b = count_bits(bits_of(less(b0, a0))) + count_bits(bits_of(less(b1, a1)));
-  a += kBlock - from_b, b += from_b;
-  Twin block{lesser(a0, b0), lesser(a1, b1)};
+FRI_FN Twin load_block(const Tag* tags) {
+  return {load<Doubles>(tags), load<Doubles>(tags + kLanes)};
+}
+
+// The lowest block of two runs, given the first of each. Against each other's reverse, their minima
+// rise and then fall. Adds the number that came from b to the count.
+FRI_FN Twin take_lowest(Twin a, Twin b, i64& from_b) {
+  b = {reverse(b.second), reverse(b.first)};
+  from_b +=
+      count_bits(bits_of(less(b.first, a.first))) + count_bits(bits_of(less(b.second, a.second)));
+  return {lesser(a.first, b.first), lesser(a.second, b.second)};
+}
+
+// Stone's perfect shuffle sorts a block that rises and then falls.
+FRI_FN Twin sort_block(Twin block) {
   FRI_UNROLL for (int width = kBlock; width > 1; width /= 2)
     block = zip(lesser(block.first, block.second), greater(block.first, block.second));
+  return block;
+}
+
+FRI_FN void merge_block(const Tag*& a, const Tag*& b, Tag* out) {
+  i64 from_b = 0;
+  const Twin block = sort_block(take_lowest(load_block(a), load_block(b), from_b));
+  a += kBlock - from_b, b += from_b;
   store(out, block.first), store(out + kLanes, block.second);
 }
 

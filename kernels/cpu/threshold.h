@@ -4,7 +4,7 @@
 // on the way, so one survey sets those aside, and the repetition reads nothing else.
 #pragma once
 #include "common/sampling.h"
-#include "cpu/sums.h"
+#include "cpu/survey.h"
 
 namespace fri {
 

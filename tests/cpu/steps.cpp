@@ -48,9 +48,10 @@ int main() {
     }
     double registers[6] = {}, history[4][6];
     State state{registers, 6, history[0], 0, 1, 0, &kLastKey, 0};
-    Call calls[4] = {{run % 2 ? kMultiplyShift : kMultiplyAnyOrder, x, v},
+    Call calls[5] = {{run % 2 ? kMultiplyShift : kMultiplyAnyOrder, x, v},
                      {kMeasureRanges, v},
                      {kCompress, v, x},
+                     {kDiscard, v},
                      {kFinishStep}};
     calls[0].loops = run % 2 ? static_cast<const void*>(&shift) : &any_order,
     calls[0].max_entries = 5;
@@ -58,7 +59,7 @@ int main() {
     calls[1].keys = &edge, calls[1].n_keys = 1, calls[1].n_outputs = kParts, calls[1].slot = 4;
     calls[2].plan = {run / 2, kM}, calls[2].max_entries = x.capacity, calls[2].normalize = true;
     Engine engine(state, 2);
-    const Tape tape{&engine, calls, 4};
+    const Tape tape{&engine, calls, 5};
     if (!play_tapes(&tape, 1, 4, &team) || state.faults || counts[0] < kM / 4) return 1;
     const u64 of_keys = digest(digest(0, history, sizeof history), x.keys, counts[0] * sizeof(Key));
     printf("%llx\n", digest(of_keys, x.values, counts[0] * sizeof(Value)));

@@ -60,6 +60,13 @@ def cpu(threads=1, instructions=None):
     return backend
 
 
+def columns_of(order, layout):
+    longest, bits = 2 if order == "shift" else 9, (layout.size - 1).bit_length()
+    params = {"form": ORDERS.index(order), "longest": longest, "far": bits - 9}
+    params |= {"mask": AsKey(layout.size - 1), "phase": 0.6 + 0.8j if layout.is_complex else 1.0}
+    return CompiledColumns(Functor(_COLUMNS, params), layout, longest, order)
+
+
 def random_keys(rng, n, bits):
     """Clusters of near neighbours, far apart, so that sorting needs both ends of a key."""
     centres = [int.from_bytes(rng.bytes(32)) % 2 ** (bits - 14) << 14 for _ in range(5)]
@@ -73,10 +80,7 @@ class Replica:
     def __init__(self, backend, case):
         self.case, bits = case, case.bits
         layout = Layout(2**bits, np.dtype(case.dtype))
-        longest = 2 if case.order == "shift" else 9
-        params = {"form": ORDERS.index(case.order), "longest": longest, "far": bits - 9}
-        params |= {"mask": AsKey(2**bits - 1), "phase": 0.6 + 0.8j if layout.is_complex else 1.0}
-        self.columns = CompiledColumns(Functor(_COLUMNS, params), layout, longest, case.order)
+        self.columns = columns_of(case.order, layout)
 
         rng = np.random.default_rng(case.seed)
         start = random_keys(rng, case.m // 2 + 1, bits - 1)
@@ -93,7 +97,7 @@ class Replica:
         self.engine = engine = backend.engine(layout, 32, case.seed)
         room = compressed_capacity(case.m, case.method)
         self.x, self.t, self.taken = (engine.buffer(room) for _ in range(3))
-        self.v = engine.buffer((longest + 2) * room)
+        self.v = engine.buffer((self.columns.max_entries + 2) * room)
         engine.load(self.x, keys, rng.normal(size=len(keys)) ** 3)
         engine.load(self.taken, keys[::2], np.zeros(len(keys[::2])))
 

@@ -16,7 +16,8 @@ from fri_gpu._backends.layout import Layout
 pytestmark = pytest.mark.slow
 
 HERE = Path(__file__).parent
-THREADED = ["cpu/test_passes.py", "cpu/test_same_bits.py", "-k", "not agree and not fork"]
+THREADED = [f"cpu/test_{name}.py" for name in ("passes", "same_bits", "shift_step")]
+THREADED += ["-k", "not agree and not fork"]
 CONFORMANCE = ["core", "-k", "cpu and engine"]
 
 

@@ -25,6 +25,7 @@ class Kind(IntEnum):
     TALLY = 13
     MASS = 14
     SAMPLE = 15
+    DISCARD = 16
 
 
 def _fields(*groups: tuple[str, Any]) -> list[tuple[str, Any]]:

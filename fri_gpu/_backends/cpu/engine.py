@@ -118,8 +118,10 @@ class CpuEngine(ArrayEngine):
             keys, values = self.view(v)
             total[keys] += values
 
+    def discard(self, v: Buffer) -> None:
+        self._call(Kind.DISCARD, v)
+
     def finish_step(self) -> None:
-        self.reserve_history(1)
         self._call(Kind.FINISH_STEP)
 
     def buffer(self, capacity: int) -> Buffer:
@@ -203,12 +205,18 @@ class CpuEngine(ArrayEngine):
     # What a program needs.
 
     def record(self, step: Callable[[], None]) -> Recording:
-        """Take a step, and note its calls."""
+        """Take a step, and note its calls.
+
+        They wait until the step ends or involves the host, so that they share passes, and round,
+        just as they will when replayed.
+        """
         self._recording = recording = Recording()
         try:
             step()
         finally:
             self._recording = None
+        if not recording.involves_host:
+            self._perform(recording.calls)
         return recording
 
     def tape(self, recorded: Sequence[Call]) -> calls.Tape:
@@ -235,10 +243,15 @@ class CpuEngine(ArrayEngine):
     ) -> None:
         buffers = (calls.Buffer.of(buffer) if buffer else calls.Buffer() for buffer in (v, out))
         call = Call(kind, *buffers, **fields)
-        if self._recording:
+        if self._recording and not self._recording.involves_host:
             self._recording.calls.append(call)
             self._recording.operands.append((v, out, operand))
-        self.core.play([self.tape([call])], 1)
+        else:
+            self._perform([call])
+
+    def _perform(self, waiting: Sequence[Call]) -> None:
+        self.reserve_history(sum(call.kind == Kind.FINISH_STEP for call in waiting))
+        self.core.play([self.tape(waiting)], 1)
         self.raise_faults()
 
     def _ask(self, kind: Kind, v: Buffer, plan: calls.Plan, dtype: type) -> list[Any]:
@@ -248,8 +261,9 @@ class CpuEngine(ArrayEngine):
         return answer.tolist()
 
     def _involve_host(self) -> None:
-        if self._recording:
+        if self._recording and not self._recording.involves_host:
             self._recording.involves_host = True
+            self._perform(self._recording.calls)
 
     def _sources(self, sources: Sources) -> dict[str, Any]:
         each = [calls.Source(calls.Buffer.of(v), self._number(c)) for c, v in sources]

@@ -45,7 +45,7 @@ class Program:
             _replay(replayed, n)
         for _ in range(n if called else 0):
             for replica in called:
-                replica.step()
+                replica.engine.record(replica.step)
 
 
 def _replay(replicas: Sequence[_Replica], n: int) -> None:

@@ -9,6 +9,10 @@ using Mask = Doubles;
 
 FRI_FN Mask less(Doubles a, Doubles b) { return _mm256_cmp_pd(a, b, _CMP_LT_OQ); }
 FRI_FN Mask less(Words a, Words b) { return Mask(_mm256_cmpgt_epi64(__m256i(b), __m256i(a))); }
+FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
+  return _mm256_and_pd(_mm256_cmp_pd(low, a, _CMP_LE_OQ), _mm256_cmp_pd(a, high, _CMP_LE_OQ));
+}
+FRI_FN Mask is_odd(Words a) { return as_doubles(-(a & 1)); }
 FRI_FN u32 bits_of(Mask mask) { return _mm256_movemask_pd(mask); }
 FRI_FN Doubles select(Mask mask, Doubles a, Doubles b) { return _mm256_blendv_pd(b, a, mask); }
 FRI_FN Doubles lesser(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
@@ -43,15 +47,19 @@ FRI_FN Doubles move_lanes(Doubles a, const int* from) {
   return Doubles(_mm256_permutevar8x32_ps(__m256(a), *reinterpret_cast<const __m256i*>(from)));
 }
 FRI_FN Doubles compact(Doubles a, u32 bits) { return move_lanes(a, kMoves.compact[bits]); }
-FRI_FN Doubles spread(Doubles a, u32 bits) {
-  const __m256d kept = *reinterpret_cast<const __m256d*>(kMoves.kept[bits]);
-  return _mm256_and_pd(move_lanes(a, kMoves.spread[bits]), kept);
+FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) {
+  return select(load<Mask>(kMoves.kept[bits]), move_lanes(b, kMoves.spread[bits]),
+                move_lanes(a, kMoves.spread[bits ^ 15]));
 }
 
 FRI_FN Words prefix_sums(Words a) {
   a += Words(_mm256_slli_si256(__m256i(a), 8));
   const __m256i second = _mm256_permute4x64_epi64(__m256i(a), 0x55);
   return a + Words(_mm256_blend_epi32(_mm256_setzero_si256(), second, 0xF0));
+}
+FRI_FN Words shift_in(Words before, Words a) {
+  const __m256i between = _mm256_permute2x128_si256(__m256i(before), __m256i(a), 0x21);
+  return Words(_mm256_alignr_epi8(__m256i(a), between, 8));
 }
 FRI_FN Words last_in_all(Words a) { return Words(_mm256_permute4x64_epi64(__m256i(a), 0xFF)); }
 

@@ -9,6 +9,10 @@ using Mask = __mmask8;
 
 FRI_FN Mask less(Doubles a, Doubles b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 FRI_FN Mask less(Words a, Words b) { return _mm512_cmplt_epi64_mask(__m512i(a), __m512i(b)); }
+FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
+  return _mm512_mask_cmp_pd_mask(_mm512_cmp_pd_mask(low, a, _CMP_LE_OQ), a, high, _CMP_LE_OQ);
+}
+FRI_FN Mask is_odd(Words a) { return _mm512_test_epi64_mask(__m512i(a), _mm512_set1_epi64(1)); }
 // Not a plain conversion: g++ 12 can spill the result as one byte, and reload it as four.
 FRI_FN u32 bits_of(Mask mask) {
   u32 bits;
@@ -30,13 +34,44 @@ FRI_FN Twin zip(Doubles a, Doubles b) {
           _mm512_permutex2var_pd(a, _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15), b)};
 }
 FRI_FN Doubles compact(Doubles a, u32 bits) { return _mm512_maskz_compress_pd(Mask(bits), a); }
-FRI_FN Doubles spread(Doubles a, u32 bits) { return _mm512_maskz_expand_pd(Mask(bits), a); }
+
+// For each set of bits, where the lanes come from, in four bits each.
+struct Moves {
+  u32 weave[256], compact_zipped[2][256];
+
+  constexpr Moves() : weave(), compact_zipped() {
+    for (int bits = 0; bits < 256; ++bits)
+      for (u32 lane = 0, next[2] = {0, 8}, n = 0; lane < 8; ++lane) {
+        const u32 is_set = bits >> lane & 1, zipped = lane / 2 + lane % 2 * 8;
+        weave[bits] |= next[is_set]++ << 4 * lane;
+        compact_zipped[0][bits] |= is_set * zipped << 4 * n;
+        compact_zipped[1][bits] |= is_set * (zipped + 4) << 4 * n;
+        n += is_set;
+      }
+  }
+};
+constexpr Moves kMoves;
+
+FRI_FN Doubles move_lanes(Doubles a, Doubles b, u32 from) {
+  const Words places = Words(_mm512_set1_epi32(from)) >> Words{0, 4, 8, 12, 16, 20, 24, 28};
+  return _mm512_permutex2var_pd(a, __m512i(places), b);
+}
+FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) {
+  return move_lanes(a, b, kMoves.weave[bits]);
+}
+FRI_FN u32 zip_bits(u32 a, u32 b) { return _pdep_u32(a, 0x5555) | _pdep_u32(b, 0xAAAA); }
+FRI_FN Doubles compact_zipped(Twin twin, int half, u32 bits) {
+  return move_lanes(twin.first, twin.second, kMoves.compact_zipped[half][bits]);
+}
 
 FRI_FN Words prefix_sums(Words a) {
   const __m512i zero = _mm512_setzero_si512();
   a += Words(_mm512_alignr_epi64(__m512i(a), zero, 7));
   a += Words(_mm512_alignr_epi64(__m512i(a), zero, 6));
   return a + Words(_mm512_alignr_epi64(__m512i(a), zero, 4));
+}
+FRI_FN Words shift_in(Words before, Words a) {
+  return Words(_mm512_alignr_epi64(__m512i(a), __m512i(before), 7));
 }
 FRI_FN Words last_in_all(Words a) {
   return Words(_mm512_permutexvar_epi64(_mm512_set1_epi64(7), __m512i(a)));

@@ -8,6 +8,11 @@ using Mask = u64;  // all ones or all zeros, so that a choice needs no branch
 
 FRI_FN Mask less(Doubles a, Doubles b) { return -Mask(a < b); }
 FRI_FN Mask less(Words a, Words b) { return -Mask(i64(a) < i64(b)); }  // as signed numbers
+// False for a NaN.
+FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
+  return -Mask((low <= a) & (a <= high));
+}
+FRI_FN Mask is_odd(Words a) { return -(a & 1); }
 // Bit i is lane i.
 FRI_FN u32 bits_of(Mask mask) { return mask & 1; }
 FRI_FN Doubles select(Mask mask, Doubles a, Doubles b) {
@@ -26,11 +31,13 @@ FRI_FN Doubles reverse(Doubles a) { return a; }
 FRI_FN Twin zip(Doubles a, Doubles b) { return {a, b}; }
 // Moves the lanes whose bits are set to the front. The others are left undefined.
 FRI_FN Doubles compact(Doubles a, u32) { return a; }
-// Moves the first lanes to those whose bits are set, and zeroes the others.
-FRI_FN Doubles spread(Doubles a, u32 bits) { return select(-Mask(bits), a, 0); }
+// Lanes whose bits are set take the first lanes of b in turn, and the others those of a.
+FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) { return select(-Mask(bits), b, a); }
 
 // Lane i is a₀ + … + aᵢ.
 FRI_FN Words prefix_sums(Words a) { return a; }
+// The last lane of `before`, and then all but the last of a.
+FRI_FN Words shift_in(Words before, Words) { return before; }
 FRI_FN Words last_in_all(Words a) { return a; }
 
 }  // namespace fri

@@ -2,6 +2,7 @@
 #include "cpu/compress.h"
 #include "cpu/lookup.h"
 #include "cpu/product.h"
+#include "cpu/shift_step.h"
 
 namespace fri {
 
@@ -22,7 +23,7 @@ static void transform_into(Engine& engine, const Call& call, Sweep& sweep) {
     output.append(task, worker, left.n, [&](Span place) {
       copy(left.part(0, place.n), place);
       left = left.from(place.n);
-      static_cast<const Mapping*>(call.loops)->apply(call.functor, engine.context(), place);
+      call.mapping().apply(call.functor, engine.context(), place);
     });
   });
   output.close();
@@ -31,6 +32,7 @@ static void transform_into(Engine& engine, const Call& call, Sweep& sweep) {
 static void perform_alone(Engine& engine, const Call& call) {
   State& state = engine.state;
   switch (call.kind) {
+    case kDiscard: return;
     case kCombine: return combine(engine, call);
     case kExtract: return extract(engine, call.in.used(), call.out.used());
     case kMeasureSparse: return measure_sparse(engine, call);
@@ -52,6 +54,9 @@ static void perform_alone(Engine& engine, const Call& call) {
 
 // Does the first call, and any after it that can share its pass. Gives their number.
 static i64 perform(Engine& engine, const Call* call, const Call* end) {
+#if FRI_PAIRS_IN_LANES
+  if (ShiftStep step(engine, call, end); step.n_calls()) return step.perform(), step.n_calls();
+#endif
   const bool copies = call->kind == kTransform && call->in.count != call->out.count;
   if (copies || call->kind <= kAdd) {
     Sweep sweep(engine, call->out, call + 1, end);

@@ -10,7 +10,7 @@ static void pairs(const Product& shared, Span x, Value* __restrict first,
   u64 faults = 0;
   Key wrong_bits = 0;
   between_zeros(x, [&](i64 begin, i64 end) FRI_INLINE {
-    for (i64 i = begin; i < end; ++i) {
+    const auto evaluate = [&](i64 i) FRI_INLINE {
       const Key key = read_key(x.keys + i), row = key << 1 & product.last_key;
       auto column = open_column(columns, key, modulus(x.values[i]), product.context);
       faults |= column.count == 2 ? 0 : column.count < 0 || column.count > 2 ? kLongColumn : kOrder;
@@ -19,7 +19,13 @@ static void pairs(const Product& shared, Span x, Value* __restrict first,
       wrong_bits |= (even.row ^ row) | (odd.row ^ row ^ Key(1));
       const Value scale = product.factor * x.values[i];
       first[i] = even.value * scale, second[i] = odd.value * scale;
+    };
+    constexpr int kBurst = 32;  // a loop with a prefetch in it would not be vectorised
+    for (; begin + kBurst <= end; begin += kBurst) {
+      prefetch_ahead(first + begin, kBurst), prefetch_ahead(second + begin, kBurst);
+      for (i64 i = begin; i < begin + kBurst; ++i) evaluate(i);
     }
+    for (i64 i = begin; i < end; ++i) evaluate(i);
     if (end < x.n) first[end] = second[end] = 0;
   });
   if (wrong_bits) faults |= wrong_bits > product.last_key ? kRowRange : kOrder;

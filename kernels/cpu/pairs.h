@@ -1,0 +1,181 @@
+// Order "shift": column j has rows 2j and 2j + 1, modulo the size, so rows come in pairs.
+//
+// The lower and the upper half of the columns each give increasing rows, so one merge sums them.
+#pragma once
+#include "cpu/tags.h"
+
+#define FRI_PAIRS_IN_LANES (FRI_WORDS == 1 && !FRI_COMPLEX)
+
+namespace fri {
+
+struct Halves {
+  Span low, high;
+  Key top_bit;
+  const Key* end;  // of the whole vector's keys
+
+  i64 n() const { return low.n + high.n; }
+};
+
+// Row rows[i] has the value first[i], and the next row has second[i].
+struct Pairs {
+  Key* rows;
+  Value *first, *second;
+  i64 n;
+
+  FRI_FN Pairs from(i64 i) const { return {rows + i, first + i, second + i, n - i}; }
+};
+
+inline void copy(Pairs from, Pairs to) {
+  copy(Span{from.rows, from.first, from.n}, {to.rows, to.first});
+  memcpy(to.second, from.second, from.n * sizeof(Value));
+}
+
+inline Pairs reserve_pairs(Entries& storage, i64 n) {
+  const i64 stride = (n / 16 + 2) * 16;
+  Value* values = storage.values.reserve(2 * stride);
+  return {storage.keys.reserve(stride), values, values + stride, n};
+}
+
+inline Halves halves_of(Engine& engine, Span x) {
+  for (int worker = 0; worker < engine.n_workers; ++worker)
+    engine.scratch[worker].last_split[0] = engine.scratch[worker].last_split[1] = 0;
+  const Key top_bit = (*engine.state.last_key >> 1) + Key(1);
+  const i64 n_low = count_below(x.keys, x.n, top_bit);
+  return {x.part(0, n_low), x.from(n_low), top_bit, x.keys + x.n};
+}
+
+// Of the first `rank` columns in the order of their rows, how many are in the lower half.
+// `known` is an earlier rank and its answer, which narrows the search.
+inline i64 split_halves(const Halves& x, i64 rank, i64 (&known)[2]) {
+  const i64 begin = max(known[1], rank - x.high.n), end = min(known[1] + rank - known[0], x.low.n);
+  known[0] = rank;
+  return known[1] = bisect(begin, end, [&](i64 i) {
+           return x.low.keys[i] <= (x.high.keys[rank - 1 - i] ^ x.top_bit);
+         });
+}
+
+// The columns from one rank to another. Two that share their rows stay together.
+inline Halves between_ranks(const Halves& x, i64 begin, i64 end, i64 (&known)[2]) {
+  i64 low[2], high[2];
+  for (int side = 0; side < 2; ++side) {
+    const i64 rank = side ? end : begin, i = split_halves(x, rank, known), j = rank - i;
+    low[side] = i;
+    high[side] = j + (i && j < x.high.n && x.low.keys[i - 1] == (x.high.keys[j] ^ x.top_bit));
+  }
+  return {x.low.part(low[0], low[1]), x.high.part(high[0], high[1]), x.top_bit, x.end};
+}
+
+#if FRI_PAIRS_IN_LANES
+
+// A column's tag is its first row, plus one in the upper half.
+inline bool fits_tags(const Engine& engine) { return *engine.state.last_key < kTagBase; }
+
+// Blocks are read past the end of a half, where there are later columns or keys that stand for
+// them.
+constexpr i64 kSlack = 4 * kBlock;
+inline Span with_slack(Span half, const Key* end, Key later, Span spare) {
+  if (end - half.keys >= half.n + kSlack) return half;
+  copy(half, spare);
+  for (i64 i = half.n; i < half.n + kSlack; ++i) spare.keys[i] = later, spare.values[i] = 0;
+  return spare;
+}
+
+// Lists the columns in the order of their rows, and those rows, in whole blocks. False means that
+// no two columns share their rows.
+inline bool merge_columns(const Halves x, const Span columns, Key* rows, Scratch& scratch) {
+  const Span spare = scratch.combined.reserve(x.n() + 2 * kSlack);
+  const Span low = with_slack(x.low, x.end, x.top_bit, spare);
+  const Span high = with_slack(x.high, x.end, 2 * x.top_bit, spare.from(x.low.n + kSlack));
+  const auto tags = [](const Key* keys, u64 offset) FRI_INLINE {
+    prefetch_ahead(keys, kBlock);
+    return Twin{as_doubles(2 * load<Words>(keys) + offset),
+                as_doubles(2 * load<Words>(keys + kLanes) + offset)};
+  };
+  const Value *low_values = low.values, *high_values = high.values;
+  Words last_rows = in_all(1ull), shared{};
+  const auto list = [&](i64 i, Words own) FRI_INLINE {
+    prefetch_ahead(low_values, 1), prefetch_ahead(high_values, 1), prefetch_ahead(rows + i, kLanes);
+    const Mask is_upper = is_odd(own);
+    const u32 upper = bits_of(is_upper);
+    const Words row = own & (2 * x.top_bit - 2), key = row >> 1;
+    shared |= (row ^ shift_in(last_rows, row)) - 1, last_rows = row;
+    store(rows + i, row);
+    store(columns.keys + i, select(is_upper, as_doubles(key | x.top_bit), as_doubles(key)));
+    store_reals(columns.values + i, weave(load_reals(low_values), load_reals(high_values), upper));
+    low_values += kLanes - count_bits(upper), high_values += count_bits(upper);
+  };
+  // Each turn works on three blocks, so that no stage waits for the one before.
+  i64 n_high = 0;
+  const auto take = [&](i64 i) FRI_INLINE {
+    return take_lowest(tags(low.keys + i - n_high, kTagBase),
+                       tags(high.keys + n_high, kTagBase + 1 - 2 * x.top_bit), n_high);
+  };
+  Twin sorted = sort_block(take(0)), taken = take(kBlock);
+  for (i64 i = 0; i < columns.n; i += kBlock) {
+    const Twin next = take(i + 2 * kBlock), ready = sorted;
+    sorted = sort_block(taken), taken = next;
+    list(i, as_words(ready.first)), list(i + kLanes, as_words(ready.second));
+  }
+  return bits_of(less(shared, Words{}));
+}
+
+// Sums the pairs that have the same rows, and gives the number left. The rows may stay in place.
+inline i64 sum_shared(const Pairs listed, const Pairs out) {
+  store(listed.rows + listed.n, in_all(kEndTag));
+  i64 n = 0;
+  u32 was_summed = 0;
+  for (i64 i = 0; i < listed.n; i += kLanes) {
+    const Words rows = load<Words>(listed.rows + i);
+    const Mask is_alone = less(rows, load<Words>(listed.rows + i + 1));
+    const u32 summed = bits_of(is_alone) ^ kEveryLane;
+    const u32 wanted = ~(2 * summed + was_summed) & kEveryLane;
+    const auto totals = [&](const Value* values) FRI_INLINE {
+      const Doubles own = load_reals(values + i);
+      return compact(select(is_alone, own, own + load_reals(values + i + 1)), wanted);
+    };
+    const Doubles first = totals(listed.first), second = totals(listed.second);
+    store(out.rows + n, compact(as_doubles(rows), wanted));
+    store_reals(out.first + n, first), store_reals(out.second + n, second);
+    n += count_bits(wanted), was_summed = summed >> (kLanes - 1);
+  }
+  return n - (listed.n % kLanes != 0);  // the end tags in the last lanes counted as one more
+}
+
+// The product, after prepare(columns) has seen a copy of x. `out` has room for x's columns in
+// whole blocks, and for a vector of rows after those.
+template <class Prepare>
+FRI_FN Pairs multiply_pairs(const Shift& loops, const Product& product, const Halves& x, Pairs out,
+                            Scratch& scratch, const Prepare& prepare) {
+  const Span columns = scratch.listed.reserve(x.n());
+  const bool shares_rows = merge_columns(x, columns, out.rows, scratch);
+  prepare(columns);
+  out.n = x.n();
+  if (!shares_rows) return loops.pairs(product, columns, out.first, out.second), out;
+  Pairs listed = reserve_pairs(scratch.combined, x.n());
+  listed.rows = out.rows;
+  loops.pairs(product, columns, listed.first, listed.second);
+  out.n = sum_shared(listed, out);
+  return out;
+}
+
+// Writes the first out.n/2 pairs as entries.
+inline void unpair(const Pairs pairs, Span out) {
+  i64 i = 0;
+  for (; 2 * (i + kLanes) <= out.n; i += kLanes) {
+    prefetch_ahead(out.keys + 2 * i, 2 * kLanes);
+    const Words rows = load<Words>(pairs.rows + i);
+    const Twin keys = zip(as_doubles(rows), as_doubles(rows + 1));
+    const Twin values = zip(load_reals(pairs.first + i), load_reals(pairs.second + i));
+    store(out.keys + 2 * i, keys.first), store(out.keys + 2 * i + kLanes, keys.second);
+    store_reals(out.values + 2 * i, values.first);
+    store_reals(out.values + 2 * i + kLanes, values.second);
+  }
+  for (; 2 * i < out.n; ++i) {
+    out.keys[2 * i] = pairs.rows[i], out.keys[2 * i + 1] = pairs.rows[i] + 1;
+    out.values[2 * i] = pairs.first[i], out.values[2 * i + 1] = pairs.second[i];
+  }
+}
+
+#endif
+
+}  // namespace fri

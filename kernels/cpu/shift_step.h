@@ -1,0 +1,164 @@
+// A whole step x ← Φ(Ax) for order "shift", in two passes, when nothing else will read v = Ax.
+//
+// Such a step waits for memory. So x is read once, and v stays in pairs: a row for every two
+// values. Each chunk of columns has a fixed place in v's arrays, which zeros fill up where columns
+// share their rows. Threads then need nothing from each other, and θ is found as for any other
+// vector.
+#pragma once
+#include "cpu/compress.h"
+
+namespace fri {
+
+#if FRI_PAIRS_IN_LANES
+
+class ShiftStep {
+ public:
+  // The calls are: any on x alone, the product, any on v alone, its compression, and its discard.
+  ShiftStep(Engine& engine, const Call* calls, const Call* end) : engine_(engine), calls_(calls) {
+    const auto is = [&](const Call* call, Kind kind) { return call < end && call->kind == kind; };
+    multiply_ = skip_passengers(calls, end);
+    if (!is(multiply_, kMultiplyShift) || multiply_->n_sources || !fits_tags(engine)) return;
+    const Buffer &x = multiply_->in, &v = multiply_->out;
+    compress_ = skip_passengers(multiply_ + 1, end);
+    if (!is(compress_, kCompress) || !is(compress_ + 1, kDiscard)) return;
+    for (const Call* call = calls; call <= compress_ + 1; ++call)
+      if (call->in.count != (call <= multiply_ ? x : v).count || depends_on_earlier(call)) return;
+    if (compress_->out.count != x.count || compress_->plan.method != kSystematic) return;
+    if (2 * *x.count > v.capacity) return;
+    n_calls_ = compress_ + 2 - calls, n_columns_ = *x.count, v_ = v.room().part(0, 2 * n_columns_);
+  }
+
+  // Zero if the calls are not such a step.
+  i64 n_calls() const { return n_calls_; }
+
+  void perform() {
+    engine_.longest = max(engine_.longest, v_.n);
+    multiply();
+    if (engine_.state.faults) return;
+    compress(engine_, *compress_, v_, [&](const Plan& plan) {
+      return sample(engine_, *compress_, v_, plan, compress_->max_entries,
+                    [&](Sampling& sampling, i64 task, Scratch& scratch) {
+                      return sample_task(sampling, task, scratch);
+                    });
+    });
+  }
+
+ private:
+  static constexpr i64 kColumns = kPiece / 2, kChunksPerTask = kSampledPiece / (2 * kColumns);
+  static constexpr i64 kMostRanges = 256;
+
+  // Past the calls that can work on a chunk while it is in cache.
+  static const Call* skip_passengers(const Call* call, const Call* end) {
+    while (call < end && (call->kind == kTransform
+                              ? call->in.count == call->out.count
+                              : call->kind == kMeasureRanges && call->n_keys <= kMostRanges))
+      ++call;
+    return call;
+  }
+
+  // Registers are written only at the end of a pass.
+  bool depends_on_earlier(const Call* call) const {
+    if (call->kind == kTransform) return call->mapping().reads_registers(call->functor);
+    for (const Call* earlier = calls_; earlier < call; ++earlier) {
+      if (call->kind == kCompress && earlier->writes(call->slot + kThresholdRegister)) return true;
+      // Sums of x are taken before the chunk's copy is transformed.
+      if (call < multiply_ && earlier->kind == kTransform) return true;
+    }
+    return false;
+  }
+
+  Pairs place_of(i64 chunk) const {
+    const i64 begin = chunk * kColumns, n = min(kColumns, n_columns_ - begin);
+    return {v_.keys + begin + chunk * kLanes, v_.values + 2 * begin, v_.values + 2 * begin + n, n};
+  }
+  i64 end_of(i64 task) const {
+    return min((task + 1) * kChunksPerTask, pieces_of(n_columns_, kColumns));
+  }
+
+  void multiply() {
+    const i64 n_tasks = pieces_of(v_.n, kSampledPiece);
+    i64 n_sums = 0;
+    for (const Call* call = calls_; call < compress_; ++call) n_sums += call->n_outputs;
+    Sum* sums = engine_.partial_sums[0].reserve(n_tasks * n_sums);
+    const Halves x = halves_of(engine_, multiply_->in.used());
+    const Bracket bracket = first_bracket(engine_, *compress_);
+    forget_candidates(engine_);
+    Survey* surveys = engine_.surveys.reserve(pieces_of(v_.n, kPiece));
+
+    share(engine_.team_for(v_.n), n_tasks, [&](i64 task, int worker) {
+      Scratch& scratch = engine_.scratch[worker];
+      Sum* own = scratch.sums.reserve(n_sums);
+      for (i64 i = 0; i < n_sums; ++i) own[i] = 0;
+      for (i64 chunk = task * kChunksPerTask; chunk < end_of(task); ++chunk) {
+        multiply_chunk(x, chunk, own, scratch);
+        surveys[chunk] = survey_piece(piece_of(v_, chunk, kPiece), bracket, engine_, worker);
+      }
+      memcpy(sums + task * n_sums, own, n_sums * sizeof(Sum));
+    });
+
+    for (const Call* call = calls_; call < compress_; ++call)
+      for (i64 range = 0; range < call->n_outputs; ++range, ++sums) {
+        Sum& total = engine_.state.registers[call->slot + range] = 0;
+        for (i64 task = 0; task < n_tasks; ++task) total += sums[task * n_sums];
+      }
+  }
+
+  void multiply_chunk(const Halves& all, i64 chunk, Sum* sums, Scratch& scratch) const {
+    const Pairs place = place_of(chunk);
+    const Halves x =
+        between_ranks(all, chunk * kColumns, chunk * kColumns + place.n, scratch.last_split);
+    const Context context = engine_.context();
+    const auto measure = [&](const Call* probe, Span a, Span b, Key offset_of_b) {
+      const auto add = [&](i64 range, Sum sum) { sums[range] += sum; };
+      sum_ranges(*probe, a, 0, add), sum_ranges(*probe, b, offset_of_b, add);
+      sums += probe->n_outputs;
+    };
+
+    const bool fits = place.n == kColumns && x.n() <= kColumns;
+    const Pairs pairs = multiply_pairs(
+        *static_cast<const Shift*>(multiply_->loops), engine_.product_of(*multiply_), x,
+        fits ? place : reserve_pairs(scratch.paired, x.n()), scratch, [&](Span columns) {
+          for (const Call* call = calls_; call < multiply_; ++call)
+            if (call->kind == kTransform)
+              call->mapping().apply(call->functor, context, columns);
+            else
+              measure(call, x.low, x.high, 0);
+        });
+
+    const Span even{pairs.rows, pairs.first, pairs.n},
+        odd{scratch.listed.keys.data(), pairs.second, pairs.n};
+    for (const Call* call = multiply_ + 1; call < compress_; ++call) {
+      if (call->kind == kMeasureRanges) {
+        measure(call, even, {even.keys, odd.values, odd.n}, 1);
+        continue;
+      }
+      for (i64 i = 0; i < odd.n; i += kLanes) store(odd.keys + i, load<Words>(even.keys + i) + 1);
+      call->mapping().apply(call->functor, context, even);
+      call->mapping().apply(call->functor, context, odd);
+    }
+    if (!fits) copy(pairs, place);
+    for (i64 i = pairs.n; i < place.n; ++i) place.first[i] = place.second[i] = 0;
+  }
+
+  i64 sample_task(Sampling& sampling, i64 task, Scratch& scratch) const {
+    const Span piece = piece_of(v_, task, kSampledPiece);
+    const i64 first = task * kChunksPerTask;
+    if (sampling.suits_lanes())
+      return sampling.sample_in_place(task, piece, [&](Systematic& state) {
+        for (i64 chunk = first; chunk < end_of(task); ++chunk) state.select(place_of(chunk));
+      });
+    const Span entries = scratch.listed.reserve(piece.n);
+    for (i64 chunk = first; chunk < end_of(task); ++chunk)
+      unpair(place_of(chunk), piece_of(entries, chunk - first, 2 * kColumns));
+    return sampling.sample_piece(task, entries, scratch);
+  }
+
+  Engine& engine_;
+  const Call *calls_, *multiply_ = nullptr, *compress_ = nullptr;
+  i64 n_calls_ = 0, n_columns_ = 0;
+  Span v_{};  // only its values are in the usual form
+};
+
+#endif
+
+}  // namespace fri
