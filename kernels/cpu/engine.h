@@ -7,19 +7,12 @@ namespace fri {
 
 using Tag = u64;
 
-// Consecutive tags in increasing order.
-struct TagRun {
-  i64 begin, n;
-};
-
 // What one thread works in. It is meant to stay in that core's cache.
 struct alignas(64) Scratch {
   Entries listed, combined, paired;
   Array<Tag> tags, spare_tags;
-  Array<u64> repeats;
   Array<Sum> sums;
-  Array<TagRun> tag_runs;
-  Array<i64> run_ends;
+  Array<i64> tag_runs, run_ends;
   Array<double> candidates;
   i64 n_candidates = 0;
   i64 last_split[2] = {};

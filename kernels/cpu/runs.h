@@ -92,15 +92,21 @@ inline void sum_runs(Engine& engine, const Runs& runs, const Buffer& out, Sweep*
   Output output(engine, team, out, sweep);
   share(team, n_ranges, [&](i64 range, int worker) {
     Scratch& scratch = engine.scratch[worker];
-    i64* ends = scratch.run_ends.reserve(runs.count());
+    i64 *ends = scratch.run_ends.reserve(2 * runs.count()), *present = ends + runs.count();
+    const auto bounds = [&](i64 run) { return &engine.bounds[run * (n_ranges + 1) + range]; };
     i64 n = 0, n_runs = 0;
+    Key low = ~Key(0), high = 0;
     for (i64 run = 0; run < runs.count(); ++run) {
-      const i64* bounds = &engine.bounds[run * (n_ranges + 1) + range];
-      const i64 length = bounds[1] - bounds[0];
-      if (length && runs.list(run, bounds[0], scratch.listed.reserve(n + length).from(n)))
-        ends[n_runs++] = n += length;
+      const i64 begin = bounds(run)[0], end = bounds(run)[1];
+      if (begin == end) continue;
+      low = min(low, runs.key(run, begin)), high = max(high, runs.key(run, end - 1));
+      present[n_runs] = run, ends[n_runs++] = n += end - begin;
     }
-    output.append(range, worker, combine_runs(scratch.listed.reserve(n), ends, n_runs, scratch));
+    if (!n) return output.append(range, worker, Span{});
+    Totals totals = combine_runs(ends, n_runs, low, high, scratch, [&](i64 i, Span place) {
+      return runs.list(present[i], *bounds(present[i]), place);
+    });
+    output.append(range, worker, totals.n, [&](Span place) { totals.take(place); });
   });
   output.close();
 }

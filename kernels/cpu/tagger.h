@@ -26,7 +26,7 @@ struct Tagger {
 inline void break_ties(Tag* tags, i64 n, const Tagger& coarse, Span listed) {
   const auto key = [&](i64 i) { return listed.keys[coarse.position(tags[i])]; };
   Array<Tag> own, spare;
-  Array<TagRun> runs;
+  Array<i64> runs;
   const auto is_tied = [&](i64 i, i64 j) { return !((tags[i] ^ tags[j]) >> coarse.position_bits); };
   for (i64 end = 1, done = 0; end < n; ++end) {
     if (!(key(end) < key(end - 1))) continue;

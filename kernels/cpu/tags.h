@@ -54,22 +54,23 @@ inline void merge(const Tag* a, i64 na, const Tag* b, i64 nb, Tag* out) {
   end_run(out + n);
 }
 
-// Merges runs of `tags` into one, which it returns. `spare` is as long as `tags`.
-// Each half is finished before the next is begun, so the short merges stay in the first cache.
-inline Tag* merge_runs(TagRun* runs, i64 n_runs, Tag* tags, Tag* spare) {
-  if (n_runs == 1) return tags + runs->begin;
-  TagRun &first = runs[0], &second = runs[n_runs / 2];
-  Tag* a = merge_runs(&first, n_runs / 2, tags, spare);
-  const Tag* b = merge_runs(&second, n_runs - n_runs / 2, tags, spare);
-  Tag* out = (a == tags + first.begin ? spare : tags) + first.begin;
-  const i64 gap = second.begin - first.begin;
-  if (b != a + gap) {  // b took one merge more than a, and lies in the way
-    memcpy(a + gap, b, (second.n + kBlock) * sizeof(Tag));
-    b = a + gap;
+// Merges runs into one at `out`, and gives its length. Run r has the places from begins[r] up to the
+// next in both arrays, which hold its tags and a block more. make(r, place) writes it, and gives its
+// length. So a run is made just when and where it is needed, and short merges stay in the first cache.
+template <class Make>
+i64 merge_runs(const i64* begins, i64 first, i64 end, Tag* out, Tag* spare, const Make& make) {
+  if (end - first == 1) {
+    const i64 n = make(first, out);
+    return end_run(out + n), n;
   }
-  merge(a, first.n, b, second.n, out);
-  first.n += second.n;
-  return out;
+  // Halves of equal weight, so that long runs take part in few merges.
+  const i64 twice_middle = begins[first] + begins[end];
+  const i64 middle = bisect(first + 1, end - 1, [&](i64 r) { return begins[r] + begins[r + 1] < twice_middle; });
+  const i64 gap = begins[middle] - begins[first];
+  const i64 n_a = merge_runs(begins, first, middle, spare, out, make);
+  const i64 n_b = merge_runs(begins, middle, end, spare + gap, out, make);
+  merge(spare, n_a, spare + gap, n_b, out);
+  return n_a + n_b;
 }
 
 constexpr int kShortRun = 16;
@@ -90,37 +91,33 @@ struct Network {
 constexpr Network kNetwork;
 
 // The length of both arrays that `sort_tags` works in.
-FRI_FN i64 room_to_sort(i64 n) { return 2 * n + 2 * kShortRun * kLanes; }
+FRI_FN i64 room_to_sort(i64 n) { return 3 * (n + kShortRun * kLanes); }
 
 // Sorts the first n of `tags`, and returns where the result is.
-inline Tag* sort_tags(Tag* tags, i64 n, Tag* spare, Array<TagRun>& run_list) {
-  constexpr int kGroup = kShortRun * kLanes, kStride = kShortRun + kBlock;
+inline Tag* sort_tags(Tag* tags, i64 n, Tag* spare, Array<i64>& places) {
+  constexpr int kGroup = kShortRun * kLanes;
   if (n < 2) return tags;
-  const i64 n_groups = pieces_of(n, kGroup);
-  TagRun* runs = run_list.reserve(n_groups * kLanes);
-  for (i64 i = n; i < n_groups * kGroup; ++i) tags[i] = kEndTag;
-  for (i64 group = 0; group < n_groups; ++group) {
+  const i64 padded = pieces_of(n, kGroup) * kGroup, n_runs = padded / kShortRun;
+  for (i64 i = n; i < padded; ++i) tags[i] = kEndTag;
+  for (Tag* group = tags; group < tags + padded; group += kGroup) {
     // Each lane is sorted down the rows, and becomes a run.
     Doubles rows[kShortRun];
-    FRI_UNROLL for (int i = 0; i < kShortRun; ++i)
-      rows[i] = load<Doubles>(tags + group * kGroup + i * kLanes);
+    FRI_UNROLL for (int i = 0; i < kShortRun; ++i) rows[i] = load<Doubles>(group + i * kLanes);
     FRI_UNROLL for (int i = 0; i < 63; ++i) {
       Doubles &a = rows[kNetwork.low[i]], &b = rows[kNetwork.high[i]];
       const Doubles low = lesser(a, b);
       b = greater(a, b), a = low;
     }
-    Tag sorted[kGroup];
-    FRI_UNROLL for (int i = 0; i < kShortRun; ++i)
-      store(sorted + i * kLanes, rows[i]);
-    for (int lane = 0; lane < kLanes; ++lane) {
-      const i64 run = group * kLanes + lane, left = n - group * kGroup - lane;
-      runs[run] = {run * kStride, min(kShortRun, pieces_of(left, kLanes))};
-      FRI_UNROLL for (int i = 0; i < kShortRun; ++i)
-        spare[run * kStride + i] = sorted[i * kLanes + lane];
-      end_run(spare + run * kStride + kShortRun);
-    }
+    FRI_UNROLL for (int i = 0; i < kShortRun; ++i) store(group + i * kLanes, rows[i]);
   }
-  return merge_runs(runs, n_groups * kLanes, spare, tags);
+  i64* begins = places.reserve(n_runs + 1);
+  for (i64 run = 0; run <= n_runs; ++run) begins[run] = run * (kShortRun + kBlock);
+  merge_runs(begins, 0, n_runs, spare, tags + padded, [&](i64 run, Tag* place) {
+    const i64 first = run / kLanes * kGroup + run % kLanes;
+    FRI_UNROLL for (int i = 0; i < kShortRun; ++i) place[i] = tags[first + i * kLanes];
+    return min(kShortRun, pieces_of(n - first, kLanes));
+  });
+  return spare;
 }
 
 }  // namespace fri
