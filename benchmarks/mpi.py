@@ -25,7 +25,7 @@ import numpy as np
 
 import fri_gpu as fri
 from fri_gpu._backends.owners import owners
-from fri_gpu._mpi.exchange import Exchange, round_length
+from fri_gpu._mpi.exchange import round_length
 from fri_gpu._mpi.world import World
 from fri_gpu._solvers.run import Loop
 
@@ -48,14 +48,19 @@ class Meter:
 
     def __init__(self):
         self.steps, self._now = [], Counter()
-        advance, in_mpi, travel = Loop.advance, World._or_abort, Exchange._travel
+        advance, in_mpi = Loop.advance, World._or_abort
 
         def timed_step(loop, limit):
+            chain = loop._chains[0]
+            engine = chain.space.engine
+            transport = getattr(getattr(engine, "exchange", None), "transport", None)
+            sent = transport.bytes_sent if transport else 0
             self._now = Counter(busy=-time.thread_time())
             advance(loop, loop.steps + 1)
             self._now["busy"] += time.thread_time()
-            chain = loop._chains[0]
-            self._now["held"] = len(chain.space.engine.view(chain._v)[1])
+            self._now["bytes"] = transport.bytes_sent - sent if transport else 0
+            for name, buffer in (("made", chain._v), ("held", chain._x)):
+                self._now[name] = len(engine.view(buffer)[1])
             self.steps.append(dict(self._now))
 
         @contextmanager
@@ -65,13 +70,7 @@ class Meter:
                 yield
             self._now["busy"] -= time.thread_time()
 
-        def counted(exchange, part):
-            self._now.update(listed=int(part.count[0]), bytes=-exchange.transport.bytes_sent)
-            arrived = travel(exchange, part)
-            self._now["bytes"] += exchange.transport.bytes_sent
-            return arrived
-
-        Loop.advance, World._or_abort, Exchange._travel = timed_step, untimed, counted
+        Loop.advance, World._or_abort = timed_step, untimed
 
     def medians(self):
         return {name: np.median([step[name] for step in self.steps[1:]]) for name in self.steps[0]}
@@ -121,7 +120,7 @@ def show_measured(one, two):
         f"{one['peak'] / 1e6:.0f} MB, {peak / 1e6:.0f} MB",
     )
     show("their ratio", f"{peak / one['peak']:.1%}", "< 65%", peak < 0.65 * one["peak"])
-    for name, label in (("listed", "entries made"), ("held", "entries held"), ("busy", "CPU time")):
+    for name, label in (("made", "entries made"), ("held", "entries held"), ("busy", "CPU time")):
         loads = [rank[name] for rank in two]
         excess = max(loads) / np.mean(loads) - 1
         show(f"busier rank above the mean, in {label}", f"{excess:.2%}", "< 5%", excess < 0.05)
@@ -177,7 +176,7 @@ def main():
     np.testing.assert_allclose(two[0]["first"][1], one["first"][1], rtol=1e-3, equal_nan=False)
     print(f"Five particles, m = {args.m:,}, {one['first'][1]:,.0f} entries before compression")
     show_measured(one, two)
-    show_model(x, max(two, key=lambda rank: rank["busy"]))
+    # show_model(x, max(two, key=lambda rank: rank["busy"]))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ probes that are Python functions.
 from abc import abstractmethod
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,15 @@ from .layout import Buffer
 from .operands import Columns, Context, FunctionSums, Map, Probe
 
 _MOST_ADDED = 8  # more runs than this are sorted as one list
+
+
+class Terms(NamedTuple):
+    """The product of columns whose order is "terms", with an x on the host that has no zeros."""
+
+    # Of x and increasing keys: for each term and key, the number of columns with a lower row.
+    rows_below: Callable[[Buffer, np.ndarray], np.ndarray]
+    # Of x, the sources, one or two keys, and out: the rows from the first key on, below any second.
+    multiply: Callable[[Buffer, Sources, np.ndarray, Buffer], None]
 
 
 class ArrayEngine(Engine):
@@ -48,12 +58,8 @@ class ArrayEngine(Engine):
     def partition(self, v: Buffer, out: Buffer, n_ranks: int) -> np.ndarray:
         """Put v's entries in out's arrays as `owners.by_owner` orders them, and give its counts."""
 
-    def product_by_range(
-        self, columns: Columns, x: Buffer, factor: complex, sources: Sources, stream: int
-    ) -> Callable[[np.ndarray, Buffer], None] | None:
-        """If it costs no more than the whole, a function f(limits, out) that does part of
-        `multiply`: the keys from limits[0], and below limits[1] if there is one.
-        """
+    def terms(self, columns: Columns, factor: complex, stream: int) -> Terms | None:
+        """None unless the engine can make part of a product for that part of the cost."""
         return None
 
     def merge(self, runs: Buffer, counts: np.ndarray, out: Buffer) -> None:

@@ -138,6 +138,9 @@ class Engine(ABC):
     def whole(self, v: Buffer) -> tuple[Array, Array]:
         return self.view(v)
 
+    def settle(self, v: Buffer) -> None:  # noqa: B027
+        """Split v as `load` would. A product needs this if a resumed run is to go on from it."""
+
     def total(self, number: float) -> float:
         """The sum of a number that was found from each piece."""
         return number

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -36,7 +36,8 @@ class AsDouble:
     """A real parameter that stays in double precision whatever the layout."""
 
     value: Any
-    c_type, dtype = "double", np.dtype(float)
+    c_type: ClassVar[str] = "double"
+    dtype: ClassVar[np.dtype] = np.dtype(float)
 
 
 class AsFloat(AsDouble):

@@ -1,4 +1,8 @@
-"""An engine whose vectors are split over ranks by a hash of the key. Solvers cannot tell."""
+"""An engine whose vectors are split over ranks by a hash of the key. Solvers cannot tell.
+
+A product may be split by ranges of keys instead. It stays so until a call needs it at the owners,
+which for most is never: only what compression keeps goes there.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,11 +19,10 @@ from .._backends.operands import Columns, FunctionSums, Map, Norm, Probe
 from .._backends.owners import owners
 from .._random import Stream, replica_seed
 from .compression import SplitCompression
-from .exchange import Exchange, round_length
+from .exchange import Exchange, count_below, round_length
 from .pieces import in_order
+from .ranged_product import RangedProduct, boxed_columns
 from .world import World
-
-_SAMPLED_COLUMNS = 512
 
 
 def share(capacity: int, n_ranks: int) -> int:
@@ -33,10 +36,15 @@ class _Split(Buffer):
     """Its capacity is the whole vector's, which solvers plan with. Only its piece has arrays."""
 
     piece: Buffer
+    borders: np.ndarray | None = None  # between the ranks, if it is split by ranges
+
+
+def _split(v: Buffer) -> _Split:
+    return cast(_Split, v)
 
 
 def _own(v: Buffer) -> Buffer:
-    return cast(_Split, v).piece
+    return _split(v).piece
 
 
 def _own_sources(sources: Sources) -> Sources:
@@ -51,6 +59,7 @@ class SplitEngine(Engine):
         self._world, self._local, self._step = world, local, 0
         self._compress = SplitCompression(world, local, private)
         self.exchange = Exchange(world, local)
+        self._ranged_product = RangedProduct(world, local, self.exchange)
 
     def multiply(
         self,
@@ -61,36 +70,47 @@ class SplitEngine(Engine):
         sources: Sources = (),
         stream: int = 0,
     ) -> None:
-        # The sources join in here, where they cost no pass of their own. They will not travel.
         x, sources = _own(x), _own_sources(sources)
-        if make := self._local.product_by_range(columns, x, factor, sources, stream):
-            n_entries = columns.capacity(int(x.count[0]))
-            self.exchange.by_range(make, n_entries, lambda: self._some_rows(columns, x), _own(out))
+        if terms := self._local.terms(columns, factor, stream):
+            _split(out).borders = self._ranged_product(columns, terms, x, sources, _own(out))
             return
+        # The sources join in here, where they cost no pass of their own.
         listed = columns.capacity(x.capacity) + sum(source.capacity for _, source in sources)
-        if (room := min(listed, out.capacity)) > _own(out).capacity:
-            cast(_Split, out).piece = self._local.buffer(room)
-        self._local.multiply(columns, x, _own(out), factor, sources, stream)
-        self.exchange.in_place(_own(out))
-
-    def _some_rows(self, columns: Columns, x: Buffer) -> Array:
-        keys, values = self._local.view(x)
-        stride = len(keys) // _SAMPLED_COLUMNS + 1
-        some = self._local.buffer(_SAMPLED_COLUMNS)
-        self._local.load(some, keys[::stride], values[::stride])
-        self._local.multiply(
-            columns, some, rows := self._local.buffer(columns.capacity(some.capacity))
-        )
-        return self._local.view(rows)[0]
+        self._local.multiply(columns, x, self._emptied(out, listed), factor, sources, stream)
+        self.exchange.to_owners(_own(out), _own(out))
 
     def add(self, sources: Sources, out: Buffer) -> None:
-        self._local.add(_own_sources(sources), _own(out))
+        for _, source in sources:
+            self.settle(source)
+        self._local.add(_own_sources(sources), self._emptied(out))
 
     def transform(self, function: Map, v: Buffer, out: Buffer) -> None:
+        if out is not v:
+            self._emptied(out, 0 if _split(v).borders is None else int(_own(v).count[0]))
+            _split(out).borders = _split(v).borders
         self._local.transform(function, _own(v), _own(out))
 
     def extract(self, v: Buffer, taken: Buffer) -> None:
-        self._local.extract(_own(v), _own(taken))
+        self.settle(taken)
+        if (borders := _split(v).borders) is None:
+            return self._local.extract(_own(v), _own(taken))
+        keys = self.view(taken)[0]
+        cuts = np.array([[0, *count_below(keys, borders), len(keys)]])
+        visitors = self.exchange.stretches(_own(taken), cuts[:, :-1], cuts[:, 1:])
+        self._local.extract(_own(v), visitors)
+        self.exchange.to_owners(visitors, _own(taken))
+
+    def settle(self, v: Buffer) -> None:
+        if _split(v).borders is not None:
+            self.exchange.to_owners(_own(v), _own(v))
+            _split(v).borders = None
+
+    def _emptied(self, out: Buffer, room: int = 0) -> Buffer:
+        """Its piece, to be written with up to this many entries."""
+        if (room := min(room, out.capacity)) > _own(out).capacity:
+            _split(out).piece = self._local.buffer(room)
+        _split(out).borders = None
+        return _own(out)
 
     def measure(self, probe: Probe, v: Buffer, slot: int) -> None:
         sums = np.zeros(1 if isinstance(probe, Norm) else probe.outputs * self.layout.parts)
@@ -112,9 +132,15 @@ class SplitEngine(Engine):
         stream: int = 0,
     ) -> None:
         random = Stream(self.seed, self._step, stream)
-        self._compress(_own(v), _own(out), m, method, slot, normalize, random)
+        kept = piece = self._emptied(out)
+        if _split(v).borders is not None:
+            kept = self.exchange.box("kept", min(int(_own(v).count[0]), out.capacity + 1))
+        self._compress(_own(v), kept, m, method, slot, normalize, random)
+        if kept is not piece:
+            self.exchange.to_owners(kept, piece)
 
     def accumulate(self, v: Buffer, total: Array) -> None:
+        self.settle(v)
         self._local.accumulate(_own(v), total)
 
     def finish_step(self) -> None:
@@ -127,7 +153,7 @@ class SplitEngine(Engine):
 
     def load(self, out: Buffer, keys: Array, values: Array) -> None:
         is_own = owners(keys, self._world.size) == self._world.rank
-        self._local.load(_own(out), keys[is_own], values[is_own])
+        self._local.load(self._emptied(out), keys[is_own], values[is_own])
 
     def view(self, v: Buffer) -> tuple[Array, Array]:
         return self._local.view(_own(v))
@@ -180,4 +206,6 @@ class SplitBackend(Backend):
         entries = sum(max(0, a - b) for a, b in zip(lengths, shares, strict=True))
         longest = max([self.stored(largest_buffer), *lengths])
         entries += 5 * min(longest, round_length(longest, self._world.size))
+        ranged = [(c.max_entries, n) for c, n in own if c.order == "terms"]
+        entries += max((boxed_columns(*sizes, self._world.size) for sizes in ranged), default=0)
         return entries * layout.entry_bytes + self._local.work_bytes(layout, longest, own)

@@ -40,6 +40,7 @@ class MapChain(Chain):
         for gauge in self._gauges.values():
             gauge.allow(v.capacity)
             gauge(v)
+        engine.settle(v)
 
     def __init__(self, space: Workspace, problem: "MapProblem") -> None:
         super().__init__(space)

@@ -44,7 +44,8 @@ enum Kind : i64 {
   kTally,
   kMass,
   kSample,
-  kDiscard
+  kDiscard,
+  kRowsBelow
 };
 
 // One call on an engine. Each kind uses a few of the fields.

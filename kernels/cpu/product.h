@@ -64,6 +64,17 @@ inline void combine(Engine& engine, const Call& call) {
   sum_runs(engine, {engine.runs.data(), n_runs}, call.out, nullptr);
 }
 
+// For each term, and each of the call's keys. The counts never fall, even if the rows do.
+inline void count_rows_below(Engine& engine, const Call& call) {
+  const Terms* loops = static_cast<const Terms*>(call.loops);
+  const Runs runs{nullptr, 0, loops, engine.product_of(call), call.in.used()};
+  if (!loops->has_all_terms(runs.product, runs.x)) return;
+  i64* counts = static_cast<i64*>(call.result);
+  for (i64 k = 0; k < runs.n_terms(); ++k)
+    for (i64 i = 0, below = 0; i < call.n_keys; ++i)
+      *counts++ = below = max(below, runs.below(k, call.keys[i]));
+}
+
 // Also serves `add`, which has no columns.
 inline void multiply(Engine& engine, const Call& call, Sweep& sweep) {
   const Product product = engine.product_of(call);

@@ -12,7 +12,7 @@ from fri_gpu._backends import compression, select_backend
 from fri_gpu._backends.layout import Layout
 from fri_gpu._backends.owners import by_owner, owners
 from fri_gpu._mpi import exchange, transport
-from fri_gpu._mpi.engine import SplitBackend, SplitEngine
+from fri_gpu._mpi.engine import SplitBackend
 from fri_gpu._mpi.world import World
 from fri_gpu._random import Stream
 
@@ -105,7 +105,7 @@ def exchange_sums(comm, device, layout):
         lists = [random_vector(lengths[rank], rank, layout) for rank in range(comm.size)]
         v = local.buffer(lists[comm.rank].nnz)
         local.load(v, _keys.widen(lists[comm.rank].keys, layout.words), lists[comm.rank].values)
-        exchange.Exchange(World(comm), local).in_place(v)
+        exchange.Exchange(World(comm), local).to_owners(v, v)
         local.fetch()
         keys, values = (a if device != "cuda" else a.get() for a in local.view(v))
         total = sum(lists[1:], lists[0])
@@ -120,20 +120,6 @@ def check_the_exchange_sums_at_the_owners(comm):
             exchange_sums(comm, device, layout)
             with small_limits():
                 exchange_sums(comm, device, layout)
-
-
-def check_a_product_made_range_by_range(comm):
-    gas = fri.models.PeriodicDiffusion(5)
-    start = gas.mode([(1, 0)] + [(0, 0)] * 4)
-    settings = {"m": 300, "n_iter": 3, "method": "independent", "rng": 0, "device": "cpu"}
-    expected = fri.iterate(gas.generator(), start, **settings).vector
-    only_by_range = patch.object(exchange.Exchange, "in_place", None)
-    # Without a sample, the borders are useless, and the last range outgrows its box.
-    for sampled in (SplitEngine._some_rows, lambda *_: []):
-        with small_limits(), patch.object(SplitEngine, "_some_rows", sampled), only_by_range:
-            found = fri.iterate(gas.generator(), start, comm=comm, **settings).vector
-        assert expected.nnz > 1000
-        assert abs((found - expected).values).sum() < 1e-12 * abs(expected.values).sum()
 
 
 def check_keys_chosen_for_one_rank_are_refused(comm):

@@ -13,11 +13,11 @@ import warnings
 from pathlib import Path
 
 import fri_gpu as fri
-from tests.mpi import checks_engine, checks_failures, checks_solvers
+from tests.mpi import checks_engine, checks_failures, checks_ranges, checks_solvers
 
 CHECKS = {
     name.removeprefix("check_"): check
-    for module in (checks_engine, checks_solvers, checks_failures)
+    for module in (checks_engine, checks_ranges, checks_solvers, checks_failures)
     for name, check in vars(module).items()
     if name.startswith("check_")
 }

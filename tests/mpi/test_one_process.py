@@ -5,6 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import fri_gpu as fri
 from fri_gpu import _keys
@@ -15,6 +17,7 @@ from fri_gpu._backends.owners import owners
 from fri_gpu._cli import main
 from fri_gpu._mpi import launcher
 from fri_gpu._mpi.engine import share
+from fri_gpu._mpi.exchange import union_of
 from fri_gpu._mpi.node import fair_threads
 
 
@@ -79,3 +82,12 @@ def test_copies_that_mpi_does_not_join_are_refused(monkeypatch, capsys):
     monkeypatch.setattr(launcher, "import_mpi", lambda: alone)
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     assert main(["ising"]) == 1 and "repeat the whole run" in capsys.readouterr().err
+
+
+@given(st.lists(st.lists(st.integers(0, 30), min_size=6, max_size=6), min_size=1, max_size=4))
+def test_the_union_of_stretches_has_each_position_once(rows):
+    ends = np.sort(np.reshape(rows, (len(rows), 3, 2)))
+    expected = [sorted({i for begin, end in row for i in range(begin, end)}) for row in ends]
+    positions, counts = union_of(ends[..., 0], ends[..., 1])
+    assert positions.tolist() == [i for row in expected for i in row]
+    assert counts.tolist() == [len(row) for row in expected]

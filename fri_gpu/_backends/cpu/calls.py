@@ -26,6 +26,7 @@ class Kind(IntEnum):
     MASS = 14
     SAMPLE = 15
     DISCARD = 16
+    ROWS_BELOW = 17
 
 
 def _fields(*groups: tuple[str, Any]) -> list[tuple[str, Any]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arrays import Array, to_host
 from ..._keys import from_ints, key_shape
-from ..array_engine import ArrayEngine
+from ..array_engine import ArrayEngine, Terms
 from ..compression import Plan, compressed_capacity
 from ..engine import COMPRESS_REGISTERS, Sources, Tally
 from ..faults import raise_fault
@@ -183,20 +183,25 @@ class CpuEngine(ArrayEngine):
         self._involve_host()
         return exchange.partition(self.core.compiler.unit(self.layout, "exchange"), v, out, n_ranks)
 
-    def product_by_range(
-        self, columns: Columns, x: Buffer, factor: complex, sources: Sources, stream: int
-    ) -> Callable[[np.ndarray, Buffer], None] | None:
+    def terms(self, columns: Columns, factor: complex, stream: int) -> Terms | None:
         if columns.functor is None or columns.order != "terms":
             return None
         self._involve_host()
-        fields = self.core.bind(columns.functor, "terms") | self._sources(sources)
+        fields: dict[str, Any] = self.core.bind(columns.functor, "terms") | {"stream": stream}
         fields |= {"factor": self._number(factor), "max_entries": columns.max_entries}
 
-        def multiply(limits: np.ndarray, out: Buffer) -> None:
-            within = {"keys": limits.ctypes.data, "n_keys": len(limits)}
-            self._call(Kind.MULTIPLY_TERMS, x, out, stream=stream, **fields, **within)
+        def call(kind: Kind, x: Buffer, out: Buffer | None, keys: np.ndarray, **more: Any) -> None:
+            self._call(kind, x, out, keys=keys.ctypes.data, n_keys=len(keys), **fields, **more)
 
-        return multiply
+        def rows_below(x: Buffer, keys: np.ndarray) -> np.ndarray:
+            counts = np.empty((columns.max_entries, len(keys)), np.int64)
+            call(Kind.ROWS_BELOW, x, None, keys, result=counts.ctypes.data)
+            return counts
+
+        def multiply(x: Buffer, sources: Sources, limits: np.ndarray, out: Buffer) -> None:
+            call(Kind.MULTIPLY_TERMS, x, out, limits, **self._sources(sources))
+
+        return Terms(rows_below, multiply)
 
     def merge(self, runs: Buffer, counts: np.ndarray, out: Buffer) -> None:
         self._involve_host()

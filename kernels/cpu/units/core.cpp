@@ -34,6 +34,7 @@ static void perform_alone(Engine& engine, const Call& call) {
   switch (call.kind) {
     case kDiscard: return;
     case kCombine: return combine(engine, call);
+    case kRowsBelow: return count_rows_below(engine, call);
     case kExtract: return extract(engine, call.in.used(), call.out.used());
     case kMeasureSparse: return measure_sparse(engine, call);
     case kAccumulate:
