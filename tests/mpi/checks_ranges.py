@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import fri_gpu as fri
+from fri_gpu._backends.layout import Layout
 from fri_gpu._mpi.exchange import Exchange
 from fri_gpu._mpi.ranged_product import RangedProduct
-from tests.mpi.checks_engine import small_limits
+from fri_gpu._mpi.world import World
+from tests.mpi.checks_engine import small_limits, split_engine
 from tests.mpi.checks_solvers import assert_close
 from tests.storage.runs import assert_same_bits
 
@@ -84,8 +86,11 @@ def check_a_ranged_run_resumes_with_the_same_bits(comm):
 
 
 def check_rows_out_of_order_are_never_lost(comm):
-    settings = {"m": N, "n_iter": 1, "device": "cpu", "comm": comm}
-    # A search that meets the stray row sends many columns the wrong way.
+    """A search that meets the stray row sends many columns the wrong way."""
+    engine = split_engine(comm, "cpu", Layout(N, np.dtype(float)))
+    x, v = engine.buffer(N), engine.buffer(N)
+    engine.load(x, np.arange(N, dtype=np.uint64), np.ones(N))
     for stray in range(1, N):
-        with pytest.raises(ValueError, match="order"):
-            fri.iterate(hops(1, stray), np.ones(N), **settings)
+        (term,) = hops(1, stray)._terms
+        with pytest.raises(ValueError, match="order"), World(comm).together():
+            engine.multiply(term.columns, x, v)
