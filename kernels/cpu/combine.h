@@ -15,7 +15,7 @@ FRI_FN void find_repeats(const Tag* tags, i64 n, const Tagger tagger, const Key*
   const Words positions = in_all((1ull << tagger.position_bits) - 1);
   for (i64 i = 1; i < n; i += kLanes) {
     const Mask differs = less(load<Words>(tags + i - 1) | positions, load<Words>(tags + i));
-    store(repeats + i, select(differs, Doubles{}, as_doubles(~Words{})));
+    store(repeats + i, unless(differs, as_doubles(~Words{})));
   }
 }
 

@@ -13,7 +13,7 @@ inline u64 total_mass(Engine& engine, Span v, const Plan& plan) {
   u64 total = 0;
   if (!plan.threshold) return total;
   share(engine.team_for(v.n), pieces_of(v.n, kSampledPiece), [&](i64 task, int) {
-    __atomic_fetch_add(&total, weigh_piece(piece_of(v, task, kSampledPiece), rule).mass,
+    __atomic_fetch_add(&total, weigh_piece(piece_of(v, task, kSampledPiece), rule),
                        __ATOMIC_RELAXED);
   });
   return total;
@@ -51,35 +51,33 @@ class Sampling {
 
   i64 length() const { return length_.total(); }
   bool suits_lanes() const { return method_ == kSystematic && rule_.suits_lanes(); }
+  bool suits_pairs() const { return suits_lanes() && !rule_.keeps_all; }
 
-  // Gives the number kept exactly.
-  i64 sample_piece(i64 task, Span piece, Scratch& scratch) {
+  void sample_piece(i64 task, Span piece, Scratch& scratch) {
     if (suits_lanes())
       return sample_in_place(task, piece, [&](Systematic& state) { state.select(piece); });
     const Span own = scratch.combined.reserve(piece.n);
-    const Selected selected = select(task, piece, own);
-    const Span place = room(length_.add(task, selected.n), selected.n);
+    const i64 n = select(task, piece, own);
+    const Span place = room(length_.add(task, n), n);
     copy(own.part(0, place.n), place);
-    return selected.n_exact;
   }
 
   // A lone thread learns a piece's mass by sampling it. Among several, the next one needs it first,
   // and the mass also tells how many entries the piece will give.
-  template <class Select> i64 sample_in_place(i64 task, Span piece, const Select& select) {
-    Systematic state{rule_, point_};
+  template <class Select> void sample_in_place(i64 task, Span piece, const Select& select) {
+    const u64 origin = rule_.unit() - 1 - point_;
     if (is_shared_) {
-      const Weighed weighed = weigh_piece(piece, rule_);
-      state.edge = edges_.add(task, weighed.mass);
-      const i64 n = weighed.n_exact + rule_.points_below(state.edge + weighed.mass, point_) -
-                    rule_.points_below(state.edge, point_);
-      state.out = room(length_.add(task, n), n);
+      const u64 mass = sum_chances(piece, rule_);
+      const u64 start = (origin + edges_.add(task, mass)) % rule_.unit();
+      const i64 n = (start + mass) >> rule_.bits;
+      Systematic state{rule_, start, {room(length_.add(task, n), n), 0}};
       select(state);
     } else {
-      state.edge = edges_.total(), state.out = room(length(), out_.n);
+      const u64 start = origin + edges_.total();
+      Systematic state{rule_, start, {room(length(), out_.n), 0}};
       select(state);
-      edges_.add(task, state.edge - edges_.total()), length_.add(task, state.n);
+      edges_.add(task, state.position - start), length_.add(task, state.chosen.n);
     }
-    return state.n_exact;
   }
 
  private:
@@ -87,7 +85,7 @@ class Sampling {
     return out_.part(min(begin, out_.n), min(begin + n, out_.n));
   }
 
-  Selected select(i64 task, Span piece, Span out) {
+  i64 select(i64 task, Span piece, Span out) {
     if (method_ == kPivotal) {
       const unsigned char* hits = hits_ + task * kSampledPiece;
       return select_by(piece, rule_, out, [&](i64 i, u64) { return hits[i]; });
@@ -99,10 +97,10 @@ class Sampling {
     if (method_ == kTruncate)
       return select_largest(
           piece, rule_, plan_.extra - edges_.add(task, count_ties(piece, rule_.threshold)), out);
-    return select_along_masses(piece, edges_.add(task, weigh_piece(piece, rule_).mass), out);
+    return select_along_masses(piece, edges_.add(task, weigh_piece(piece, rule_)), out);
   }
 
-  Selected select_along_masses(Span piece, u64 edge, Span out) const {
+  i64 select_along_masses(Span piece, u64 edge, Span out) const {
     if (method_ == kMultinomial) {
       const Tag* next =
           points_ + bisect(0, plan_.m, [&](i64 i) { return points_[i] < edge + kTagBase; });
@@ -144,27 +142,22 @@ class Sampling {
   const unsigned char* hits_ = nullptr;
 };
 
-// Entries past `limit` are dropped. Gives the number kept exactly, as sample_piece(sampling, task,
-// scratch) does for one piece of v.
+// Entries past `limit` are dropped. sample_piece(sampling, task, scratch) does one piece of v.
 template <class SamplePiece>
-FRI_FN i64 sample(Engine& engine, const Call& call, Span v, const Plan& plan, i64 limit,
-                  const SamplePiece& sample_piece) {
+FRI_FN void sample(Engine& engine, const Call& call, Span v, const Plan& plan, i64 limit,
+                   const SamplePiece& sample_piece) {
   Team* team = engine.team_for(v.n);
   const Span room = call.out.room().part(0, min(limit, call.out.capacity));
   Sampling sampling(engine, team, v, plan, engine.context(call.stream).stream, room);
-  i64 n_exact = 0;
-  share(team, pieces_of(v.n, kSampledPiece), [&](i64 task, int worker) {
-    const i64 own = sample_piece(sampling, task, engine.scratch[worker]);
-    __atomic_fetch_add(&n_exact, own, __ATOMIC_RELAXED);
-  });
+  share(team, pieces_of(v.n, kSampledPiece),
+        [&](i64 task, int worker) { sample_piece(sampling, task, engine.scratch[worker]); });
   engine.set_count(call.out, min(sampling.length(), limit));
-  return n_exact;
 }
 
-inline i64 sample(Engine& engine, const Call& call, const Plan& plan, i64 limit) {
+inline void sample(Engine& engine, const Call& call, const Plan& plan, i64 limit) {
   const Span v = call.in.used();
-  return sample(engine, call, v, plan, limit, [&](Sampling& sampling, i64 task, Scratch& scratch) {
-    return sampling.sample_piece(task, piece_of(v, task, kSampledPiece), scratch);
+  sample(engine, call, v, plan, limit, [&](Sampling& sampling, i64 task, Scratch& scratch) {
+    sampling.sample_piece(task, piece_of(v, task, kSampledPiece), scratch);
   });
 }
 
@@ -176,19 +169,20 @@ FRI_FN void compress(Engine& engine, const Call& call, Span v, Follow follow) {
 
   Plan plan = call.plan;
   plan.scale = call.normalize && all.norm ? 1 / all.norm : 1;
+  i64 n_exact = 0;
   if (all.nnz <= plan.m)
-    plan.threshold = 0;
+    plan.threshold = 0, n_exact = all.nnz;
   else if (is_unthresholded(plan.method))
     plan.threshold = all.norm / plan.m;
   else if (plan.method == kTruncate)
-    plan.threshold = mth_largest(engine, v, all, plan.m, plan.extra);
+    plan.threshold = mth_largest(engine, v, all, plan.m, plan.extra), n_exact = plan.m;
   else
-    plan.threshold = find_threshold(engine, v, all, plan.m);
+    plan.threshold = find_threshold(engine, v, all, plan.m, n_exact);
   if (plan.method == kPivotal || plan.method == kMultinomial) {
     plan.total = total_mass(engine, v, plan);
     plan.extra = plan.total >> (mass_bits(plan.m) - 1) & 1;
   }
-  const i64 n_exact = follow(plan);
+  follow(plan);
 
   double* registers = engine.state.registers + call.slot;
   registers[kNormRegister] = all.norm, registers[kNnzRegister] = all.nnz;
@@ -197,7 +191,7 @@ FRI_FN void compress(Engine& engine, const Call& call, Span v, Follow follow) {
 
 inline void compress(Engine& engine, const Call& call) {
   compress(engine, call, call.in.used(),
-           [&](const Plan& plan) { return sample(engine, call, plan, call.max_entries); });
+           [&](const Plan& plan) { sample(engine, call, plan, call.max_entries); });
 }
 
 }  // namespace fri

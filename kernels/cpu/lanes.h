@@ -6,28 +6,14 @@
 #include "cpu/lanes/avx512.h"
 #include "cpu/lanes/neon.h"
 #include "cpu/lanes/portable.h"
+// And these need the rest.
+#include "cpu/lanes/defaults.h"
 
 namespace fri {
 
 constexpr double kInfinity = __builtin_inf();
 constexpr u64 kSignBit = 1ull << 63;
 constexpr u32 kEveryLane = (1 << kLanes) - 1;
-
-FRI_FN int count_bits(u32 bits) { return kLanes > 2 ? __builtin_popcount(bits) : bits - bits / 2; }
-
-#if FRI_LANES < 8
-// a₀ b₀ a₁ b₁ …, for the bits of two masks.
-FRI_FN u32 zip_bits(u32 a, u32 b) {
-  const u32 both = a | b << 8, twos = (both | both << 2) & 0x3333,
-            ones = (twos | twos << 1) & 0x5555;
-  return (ones | ones >> 7) & 0xFF;
-}
-// The first or second vector of the zipped twin, compacted.
-FRI_FN Doubles compact_zipped(Twin twin, int half, u32 bits) {
-  twin = zip(twin.first, twin.second);
-  return compact(half ? twin.second : twin.first, bits);
-}
-#endif
 
 FRI_FN Words lane_numbers() { return prefix_sums(in_all(1ull)) - 1; }
 FRI_FN u64 first_lane(Words a) { return load<u64>(&a); }

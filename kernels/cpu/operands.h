@@ -6,6 +6,7 @@
 #define FRI_EXPORT extern "C" __attribute__((visibility("default")))
 #define FRI_INLINE __attribute__((always_inline))  // for a lambda
 #define FRI_UNROLL _Pragma("GCC unroll 64")
+#define FRI_UNROLL_LANES _Pragma("GCC unroll 8")  // all of a short loop, unless a lane is all
 #define FRI_UNROLL_TWICE _Pragma("GCC unroll 2")
 
 namespace fri {

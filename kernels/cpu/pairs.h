@@ -86,34 +86,38 @@ inline bool merge_columns(const Halves x, const Span columns, Key* rows, Scratch
   const Span spare = scratch.combined.reserve(x.n() + 2 * kSlack);
   const Span low = with_slack(x.low, x.end, x.top_bit, spare);
   const Span high = with_slack(x.high, x.end, 2 * x.top_bit, spare.from(x.low.n + kSlack));
-  const auto tags = [](const Key* keys, u64 offset) FRI_INLINE {
-    prefetch_ahead(keys, kBlock);
-    return Twin{as_doubles(2 * load<Words>(keys) + offset),
-                as_doubles(2 * load<Words>(keys + kLanes) + offset)};
+  const auto tags = [](Twin keys, u64 offset) FRI_INLINE {
+    return Twin{as_doubles(2 * as_words(keys.first) + offset),
+                as_doubles(2 * as_words(keys.second) + offset)};
+  };
+  const u64 *low_keys = low.keys, *high_keys = high.keys;
+  const auto take = [&]() FRI_INLINE {
+    prefetch_ahead(low_keys, kBlock), prefetch_ahead(high_keys, kBlock);
+    i64 n_high;
+    const Twin block =
+        take_lowest(tags(load_block(low_keys), kTagBase),
+                    tags(load_reversed_block(high_keys), kTagBase + 1 - 2 * x.top_bit), n_high);
+    low_keys += kBlock - n_high, high_keys += n_high;
+    return block;
   };
   const Value *low_values = low.values, *high_values = high.values;
+  const int to_top = 63 - highest_bit(x.top_bit);
   Words last_rows = in_all(1ull), shared{};
   const auto list = [&](i64 i, Words own) FRI_INLINE {
-    prefetch_ahead(low_values, 1), prefetch_ahead(high_values, 1), prefetch_ahead(rows + i, kLanes);
-    const Mask is_upper = is_odd(own);
-    const u32 upper = bits_of(is_upper);
-    const Words row = own & (2 * x.top_bit - 2), key = row >> 1;
+    const u32 upper = bits_at(own, 0);
+    const Words row = own & (2 * x.top_bit - 2);
     shared |= (row ^ shift_in(last_rows, row)) - 1, last_rows = row;
-    store(rows + i, row);
-    store(columns.keys + i, select(is_upper, as_doubles(key | x.top_bit), as_doubles(key)));
+    store(rows + i, row), store(columns.keys + i, row >> 1 | own << 63 >> to_top);
     store_reals(columns.values + i, weave(load_reals(low_values), load_reals(high_values), upper));
     low_values += kLanes - count_bits(upper), high_values += count_bits(upper);
   };
   // Each turn works on three blocks, so that no stage waits for the one before.
-  i64 n_high = 0;
-  const auto take = [&](i64 i) FRI_INLINE {
-    return take_lowest(tags(low.keys + i - n_high, kTagBase),
-                       tags(high.keys + n_high, kTagBase + 1 - 2 * x.top_bit), n_high);
-  };
-  Twin sorted = sort_block(take(0)), taken = take(kBlock);
+  Twin sorted = sort_bitonic(take()), taken = take();
   for (i64 i = 0; i < columns.n; i += kBlock) {
-    const Twin next = take(i + 2 * kBlock), ready = sorted;
-    sorted = sort_block(taken), taken = next;
+    prefetch_ahead(low_values, kBlock), prefetch_ahead(high_values, kBlock);
+    prefetch_ahead(rows + i, kBlock);
+    const Twin next = take(), ready = sorted;
+    sorted = sort_bitonic(taken), taken = next;
     list(i, as_words(ready.first)), list(i + kLanes, as_words(ready.second));
   }
   return bits_of(less(shared, Words{}));

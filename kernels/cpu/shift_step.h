@@ -36,9 +36,9 @@ class ShiftStep {
     multiply();
     if (engine_.state.faults) return;
     compress(engine_, *compress_, v_, [&](const Plan& plan) {
-      return sample(engine_, *compress_, v_, plan, compress_->max_entries,
+      sample(engine_, *compress_, v_, plan, compress_->max_entries,
                     [&](Sampling& sampling, i64 task, Scratch& scratch) {
-                      return sample_task(sampling, task, scratch);
+                      sample_task(sampling, task, scratch);
                     });
     });
   }
@@ -140,17 +140,17 @@ class ShiftStep {
     for (i64 i = pairs.n; i < place.n; ++i) place.first[i] = place.second[i] = 0;
   }
 
-  i64 sample_task(Sampling& sampling, i64 task, Scratch& scratch) const {
+  void sample_task(Sampling& sampling, i64 task, Scratch& scratch) const {
     const Span piece = piece_of(v_, task, kSampledPiece);
     const i64 first = task * kChunksPerTask;
-    if (sampling.suits_lanes())
+    if (sampling.suits_pairs())
       return sampling.sample_in_place(task, piece, [&](Systematic& state) {
         for (i64 chunk = first; chunk < end_of(task); ++chunk) state.select(place_of(chunk));
       });
     const Span entries = scratch.listed.reserve(piece.n);
     for (i64 chunk = first; chunk < end_of(task); ++chunk)
       unpair(place_of(chunk), piece_of(entries, chunk - first, 2 * kColumns));
-    return sampling.sample_piece(task, entries, scratch);
+    sampling.sample_piece(task, entries, scratch);
   }
 
   Engine& engine_;

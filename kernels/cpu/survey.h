@@ -36,7 +36,7 @@ class SmallMagnitudes {
     FRI_UNROLL for (int j = 0; j < kVectors; ++j) {
       sizes[j] = load_moduli(values + j * kLanes);
       const Mask is_small = is_within(sizes[j], tiny_, low_);
-      small[j] = select(is_small, sizes[j], Doubles{}),
+      small[j] = where(is_small, sizes[j]),
       is_other[j] = bits_of(is_small) ^ kEveryLane;
       most = j ? greater(most, small[j]) : small[j];
     }
@@ -85,7 +85,7 @@ inline Survey survey_piece(Span piece, Bracket bracket, Engine& engine, int work
       const Mask is_zero = less(sizes, in_all(kSmallestNormal));
       const Mask is_above = less(in_all(bracket.high), sizes);
       const u32 nonzero = bits_of(is_zero) ^ kEveryLane, inside = nonzero & ~bits_of(is_above);
-      rest.lanes[j] += select(is_zero, Doubles{}, sizes);
+      rest.lanes[j] += unless(is_zero, sizes);
       smallest_above = select(is_above, lesser(smallest_above, sizes), smallest_above);
       store(others + n_inside, compact(sizes, inside));
       nnz += count_bits(nonzero), n_above += count_bits(bits_of(is_above));

@@ -1,141 +1,164 @@
 // Systematic sampling with vector instructions, by a rule that suits lanes.
 //
-// Measured from the points, an entry is hit if its mass carries the sum past a whole unit.
+// An entry that is kept exactly gets a mass of one whole unit. Measured from the points, an entry is
+// then chosen just if its mass changes the lowest bit of the count of units.
 #pragma once
 #include "cpu/pairs.h"
 #include "cpu/select.h"
 
 namespace fri {
 
-// It counts the entries that do not fit in `out`, but writes nothing past its end.
-struct Systematic {
-  const Selection& shared_rule;
-  const u64 point;
-  u64 edge = 0;  // the mass so far
-  Span out{};
-  i64 n = 0, n_exact = 0;
+constexpr int kChosenAtOnce = 64;  // a bit for each
 
-  void select(Span piece);
-  void select(Pairs pairs);
-};
-
-// A copy of the state that no store can alias, so that it stays in registers.
-class SystematicLanes {
+// Chooses among entries that are laid along a line.
+class Line {
  public:
-  FRI_FN explicit SystematicLanes(Systematic& state)
-      : state_(state),
-        rule_(state.shared_rule),
-        origin_(rule_.unit() - 1 - state.point),
-        out_(state.out),
-        n_(state.n),
-        before_(in_all(state.edge + origin_)) {}
-  FRI_FN ~SystematicLanes() {
-    state_.edge = first_lane(before_) - origin_, state_.n = n_, state_.n_exact += n_exact_;
+  FRI_FN Line(const Selection& rule, u64 start)
+      : rule_(rule), scan_{in_all(start)}, parity_(start >> rule.bits & 1) {}
+  FRI_FN u64 sum() const { return first_lane(last_in_all(scan_.sums)); }
+
+  FRI_FN u64 choose(const Value* values, bool keeps_all) {
+    u64 parities = 0;
+    FRI_UNROLL_TWICE for (int i = 0; i < kChosenAtOnce; i += kLanes) {
+      const Words after = advance(scan_, rule_.chances(values + i, keeps_all));
+      parities |= u64(bits_at(after, rule_.bits)) << i;
+    }
+    return changes(parities);
   }
 
-  FRI_FN void select(const Key* keys, const Value* values) {
-    prefetch_ahead(keys, kLanes), prefetch_ahead(values, kLanes);
-    const Chances own = chances(values);
-    u32 chosen = choose(own, advance(own.masses));
+  FRI_FN u64 choose(const Value* first, const Value* second) {
+    u64 parities = 0;
+    Words later, both;
+    const auto weigh = [&](int i) FRI_INLINE {
+      later = rule_.chances(second + i, false), both = rule_.chances(first + i, false) + later;
+    };
+    weigh(0);
+    FRI_UNROLL_LANES for (int i = 0; i < kChosenAtOnce / 2; i += kLanes) {
+      const Words after = advance(scan_, both), between = after - later;
+      if (i + kLanes < kChosenAtOnce / 2) weigh(i + kLanes);  // a turn ahead
+      parities |= u64(zipped_bits_at(between, after, rule_.bits)) << 2 * i;
+      __asm__("" : "+r"(parities));  // or g++ would spill the vectors, and gather their bits last
+    }
+    return changes(parities);
+  }
+
+ private:
+  FRI_FN u64 changes(u64 parities) {
+    const u64 before = parities << 1 | parity_;
+    parity_ = parities >> 63;
+    return parities ^ before;
+  }
+
+  const Selection rule_;
+  Scan scan_;
+  u64 parity_;
+};
+
+// Puts chosen entries end to end. It counts those that do not fit, but writes nothing past the end.
+struct Chosen {
+  Span out;
+  i64 n;
+
+  FRI_FN void take(const Key* keys, const Value* values, u64 chosen) {
 #if FRI_PAIRS_IN_LANES
-    if (__builtin_expect(n_ + kLanes <= out_.n, true)) {
-      prefetch_ahead(out_.keys + n_, 1), prefetch_ahead(out_.values + n_, 1);
-      return put(compact(load<Doubles>(keys), chosen), compact(results(values), chosen), chosen);
+    if (const int count = popcount(chosen); count > kChosenAtOnce / 4 && has_room(count)) {
+      FRI_UNROLL_TWICE for (int i = 0; i < kChosenAtOnce; i += kLanes, chosen >>= kLanes) {
+        const u32 own = chosen & kEveryLane;
+        put(compact(load<Doubles>(keys + i), own), compact(load_reals(values + i), own), own);
+      }
+      return;
     }
 #endif
     for (; chosen; chosen &= chosen - 1) put(keys[lowest_bit(chosen)], values[lowest_bit(chosen)]);
   }
 
 #if FRI_PAIRS_IN_LANES
-  FRI_FN void select(const Key* rows, const Value* first, const Value* second) {
-    prefetch_ahead(rows, kLanes);
-    prefetch_ahead(first, kLanes), prefetch_ahead(second, kLanes);
-    const Chances a = chances(first), b = chances(second);
-    const Words after = advance(a.masses + b.masses);
-    u32 chosen = zip_bits(choose(a, after - b.masses), choose(b, after));
-    if (__builtin_expect(n_ + 2 * kLanes <= out_.n, true)) {
-      prefetch_ahead(out_.keys + n_, 1), prefetch_ahead(out_.values + n_, 1);
-      const Twin keys{load<Doubles>(rows), as_doubles(load<Words>(rows) + 1)};
-      const Twin values{results(first), results(second)};
-      FRI_UNROLL for (int half = 0; half < 2; ++half) {
-        const u32 own = half ? chosen >> kLanes : chosen & kEveryLane;
-        put(compact_zipped(keys, half, own), compact_zipped(values, half, own), own);
+  FRI_FN void take(const Key* rows, const Value* first, const Value* second, u64 chosen) {
+    if (__builtin_expect(has_room(popcount(chosen)), true)) {
+      FRI_UNROLL_LANES for (int i = 0; i < kChosenAtOnce / 2; i += kLanes) {
+        const u32 low = chosen >> 2 * i & kEveryLane, high = chosen >> (2 * i + kLanes) & kEveryLane;
+        const Twin keys = compact_zipped(load<Words>(rows + i), low, high);
+        const Twin values = compact_zipped({load_reals(first + i), load_reals(second + i)}, low, high);
+        put(keys.first, values.first, low), put(keys.second, values.second, high);
       }
       return;
     }
     for (; chosen; chosen &= chosen - 1) {
-      const int i = __builtin_ctz(chosen);
+      const int i = lowest_bit(chosen);
       put(rows[i / 2] + i % 2, (i % 2 ? second : first)[i / 2]);
     }
+  }
+
+  FRI_FN bool has_room(int count) const { return n + count + kLanes <= out.n; }
+  FRI_FN void put(Doubles keys, Doubles values, u32 chosen) {
+    store(out.keys + n, keys), store_reals(out.values + n, values);
+    n += count_bits(chosen);
+  }
+#endif
+  FRI_FN void put(Key key, Value value) {
+    if (n < out.n) out.keys[n] = key, out.values[n] = value;
+    ++n;
+  }
+};
+
+// Its methods work on copies of the state, which no store can alias, so those stay in registers.
+struct Systematic {
+  const Selection& rule;
+  u64 position;  // on the line
+  Chosen chosen;
+
+  void select(Span piece) {
+    Line line(rule, position);
+    Chosen own = chosen;
+    const bool keeps_all = rule.keeps_all;
+    for_groups<kChosenAtOnce>(piece, [&](const Key* keys, const Value* values) FRI_INLINE {
+      prefetch_ahead(keys, kChosenAtOnce), prefetch_ahead(values, kChosenAtOnce);
+      own.take(keys, values, line.choose(values, keeps_all));
+    });
+    finish(line.sum(), own.n);
+  }
+
+#if FRI_PAIRS_IN_LANES
+  // Not for a rule that keeps all.
+  void select(Pairs pairs) {
+    constexpr int kPairs = kChosenAtOnce / 2;
+    Line line(rule, position);
+    Chosen own = chosen;
+    Key rows[kPairs];
+    Value first[kPairs], second[kPairs];
+    for (; pairs.n > 0; pairs = pairs.from(kPairs)) {
+      if (pairs.n < kPairs) {
+        for (int i = 0; i < kPairs; ++i) rows[i] = 0, first[i] = second[i] = 0;
+        copy(pairs, {rows, first, second});
+        pairs = {rows, first, second, kPairs};
+      }
+      prefetch_ahead(pairs.first, kPairs), prefetch_ahead(pairs.second, kPairs);
+      const u64 bits = line.choose(pairs.first, pairs.second);
+      prefetch_ahead(pairs.rows, kPairs);
+      prefetch_ahead(own.out.keys + own.n, kPairs), prefetch_ahead(own.out.values + own.n, kPairs);
+      own.take(pairs.rows, pairs.first, pairs.second, bits);
+    }
+    finish(line.sum(), own.n);
   }
 #endif
 
  private:
-  struct Chances {
-    Words masses;
-    u32 exact;
-  };
-
-  FRI_FN Chances chances(const Value* values) {
-    const Doubles sizes = load_moduli(values);
-    const Mask is_sampled = less(sizes, in_all(rule_.exact_from));
-    const u32 exact = bits_of(is_sampled) ^ kEveryLane;
-    n_exact_ += count_bits(exact);
-    return {rule_.masses(sizes, is_sampled), exact};
-  }
-  // The sum after each of these masses.
-  FRI_FN Words advance(Words masses) {
-    const Words after = before_ + prefix_sums(masses);
-    before_ = last_in_all(after);
-    return after;
-  }
-  FRI_FN u32 choose(Chances own, Words after) const {
-    return bits_of(less(after & (rule_.unit() - 1), own.masses)) | own.exact;
-  }
-
-#if FRI_PAIRS_IN_LANES
-  FRI_FN Doubles results(const Value* values) const {
-    return raise_to(load_reals(values), in_all(rule_.exact_from)) * rule_.scale;
-  }
-  FRI_FN void put(Doubles keys, Doubles values, u32 chosen) {
-    store(out_.keys + n_, keys), store_reals(out_.values + n_, values);
-    n_ += count_bits(chosen);
-  }
+  // Gives the entries that were just taken their new values.
+  void finish(u64 sum, i64 n) {
+    const Selection own = rule;
+    Value* values = chosen.out.values;
+    i64 i = chosen.n;
+    const i64 end = min(n, chosen.out.n);
+#if !FRI_COMPLEX
+    FRI_UNROLL_TWICE for (; i + kLanes <= end; i += kLanes)
+      store_reals(values + i, raise_to(load_reals(values + i), in_all(own.exact_from)) * own.scale);
 #endif
-  FRI_FN void put(Key key, Value value) {
-    if (n_++ >= out_.n) return;
-    const double size = magnitude(value);
-    out_.keys[n_ - 1] = key;
-    out_.values[n_ - 1] =
-        size < rule_.exact_from ? rule_.sampled(value, size, 1) : rule_.kept(value);
+    for (; i < end; ++i) {
+      const double size = magnitude(values[i]);
+      values[i] = size < own.exact_from ? own.sampled(values[i], size, 1) : own.kept(values[i]);
+    }
+    position = sum, chosen.n = n;
   }
-
-  Systematic& state_;
-  const Selection rule_;
-  const u64 origin_;
-  const Span out_;
-  i64 n_, n_exact_ = 0;
-  Words before_;
 };
-
-inline void Systematic::select(Span piece) {
-  SystematicLanes lanes(*this);
-  for_groups<kLanes>(piece, [&](const Key* keys, const Value* values)
-                                FRI_INLINE { lanes.select(keys, values); });
-}
-
-#if FRI_PAIRS_IN_LANES
-inline void Systematic::select(Pairs pairs) {
-  SystematicLanes lanes(*this);
-  i64 i = 0;
-  for (; i + kLanes <= pairs.n; i += kLanes)
-    lanes.select(pairs.rows + i, pairs.first + i, pairs.second + i);
-  if (i == pairs.n) return;
-  Key rows[kLanes] = {};
-  Value first[kLanes] = {}, second[kLanes] = {};
-  copy(pairs.from(i), {rows, first, second});
-  lanes.select(rows, first, second);
-}
-#endif
 
 }  // namespace fri

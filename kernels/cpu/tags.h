@@ -19,26 +19,31 @@ FRI_FN Twin load_block(const Tag* tags) {
   return {load<Doubles>(tags), load<Doubles>(tags + kLanes)};
 }
 
-// The lowest block of two runs, given the first of each. Against each other's reverse, their minima
-// rise and then fall. Adds the number that came from b to the count.
+FRI_FN Twin load_reversed_block(const Tag* tags) {
+  return {load_reversed(tags + kLanes), load_reversed(tags)};
+}
+
+// The lowest block of two runs, given a's first and the reverse of b's. Their minima rise and then
+// fall. Also gives the number that came from b.
 FRI_FN Twin take_lowest(Twin a, Twin b, i64& from_b) {
-  b = {reverse(b.second), reverse(b.first)};
-  from_b +=
-      count_bits(bits_of(less(b.first, a.first))) + count_bits(bits_of(less(b.second, a.second)));
+  from_b = count_less(b, a);
   return {lesser(a.first, b.first), lesser(a.second, b.second)};
 }
 
-// Stone's perfect shuffle sorts a block that rises and then falls.
-FRI_FN Twin sort_block(Twin block) {
-  FRI_UNROLL for (int width = kBlock; width > 1; width /= 2)
-    block = zip(lesser(block.first, block.second), greater(block.first, block.second));
-  return block;
-}
+// Two runs, and how far their merge has come.
+struct Merging {
+  const Tag *a, *b;
 
-FRI_FN void merge_block(const Tag*& a, const Tag*& b, Tag* out) {
-  i64 from_b = 0;
-  const Twin block = sort_block(take_lowest(load_block(a), load_block(b), from_b));
-  a += kBlock - from_b, b += from_b;
+  FRI_FN Twin take() {
+    i64 from_b;
+    const Twin block = take_lowest(load_block(a), load_reversed_block(b), from_b);
+    a += kBlock - from_b, b += from_b;
+    return block;
+  }
+};
+
+FRI_FN void store_sorted(Tag* out, Twin taken) {
+  const Twin block = sort_bitonic(taken);
   store(out, block.first), store(out + kLanes, block.second);
 }
 
@@ -47,10 +52,19 @@ inline void merge(const Tag* a, i64 na, const Tag* b, i64 nb, Tag* out) {
   const i64 n = na + nb, half = n < 8 * kBlock ? 0 : n / (2 * kBlock) * kBlock;
   const i64 split =
       bisect(max(0, half - nb), min(half, na), [&](i64 i) { return a[i] <= b[half - 1 - i]; });
-  const Tag *later_a = a + split, *later_b = b + (half - split);
-  for (i64 i = 0; i < half; i += kBlock)
-    merge_block(a, b, out + i), merge_block(later_a, later_b, out + half + i);
-  for (i64 i = 2 * half; i < n; i += kBlock) merge_block(later_a, later_b, out + i);
+  Merging early{a, b}, late{a + split, b + (half - split)};
+  Twin first = early.take(), second = late.take();
+  for (i64 i = 0; i < half; i += kBlock) {
+    const Twin next_first = early.take();
+    store_sorted(out + i, first);
+    const Twin next_second = late.take();
+    store_sorted(out + half + i, second);
+    first = next_first, second = next_second;
+  }
+  for (i64 i = 2 * half; i < n; i += kBlock) {
+    const Twin next = late.take();
+    store_sorted(out + i, second), second = next;
+  }
   end_run(out + n);
 }
 

@@ -1,4 +1,4 @@
-// θ = S/(m − τ), where the τ magnitudes above θ are kept and the others sum to S.
+// θ = S/(m − τ), where the τ magnitudes from θ up are kept and the others sum to S.
 //
 // Repeating that formula from any upper bound falls to θ. Only the magnitudes near θ change sides
 // on the way, so one survey sets those aside, and the repetition reads nothing else.
@@ -21,7 +21,7 @@ struct Split {
   double small_sum;
 };
 
-// Divides the magnitudes at a θ that the survey has covered.
+// Divides the magnitudes at a θ that the survey has covered. Those equal to it are large.
 inline Split split_at(const Engine& engine, Span v, double theta) {
   Split total{};
   Accumulators small_sums;
@@ -33,10 +33,10 @@ inline Split split_at(const Engine& engine, Span v, double theta) {
       for (int j = 0; j < kAccumulators / kLanes; ++j) {
         const i64 i = group + j * kLanes;
         const Mask is_used = less(lane_numbers(), in_all(u64(part.n_inside - i)));
-        const Doubles sizes = select(is_used, load<Doubles>(inside + i), Doubles{});
-        const Mask is_large = less(in_all(theta), sizes);
-        own.lanes[j] += select(is_large, Doubles{}, sizes);
-        total.n_large += count_bits(bits_of(is_large));
+        const Doubles sizes = where(is_used, load<Doubles>(inside + i));
+        const Mask is_small = less(sizes, in_all(theta));
+        own.lanes[j] += where(is_small, sizes);
+        total.n_large += kLanes - count_bits(bits_of(is_small));
       }
     FRI_UNROLL for (int j = 0; j < kAccumulators / kLanes; ++j)
       small_sums.lanes[j] += own.lanes[j];
@@ -46,8 +46,8 @@ inline Split split_at(const Engine& engine, Span v, double theta) {
   return total;
 }
 
-// v has over m nonzeros, and `all` is its survey.
-inline double find_threshold(Engine& engine, Span v, Survey all, i64 m) {
+// v has over m nonzeros, and `all` is its survey. Also gives τ.
+inline double find_threshold(Engine& engine, Span v, Survey all, i64 m, i64& n_large) {
   double theta = all.norm / m, depth = 0.9;
   if (all.smallest_above <= theta && all.n_above < m) {
     // The formula gives an upper bound from any point that has fewer than m magnitudes above it.
@@ -55,12 +55,13 @@ inline double find_threshold(Engine& engine, Span v, Survey all, i64 m) {
         all.n_inside ? split_at(engine, v, kInfinity).small_sum : all.sum_below;
     theta = min(theta, small_sum / (m - all.n_above));
   }
-  for (i64 n_large = -1;;) {
-    if (theta < all.largest_below || theta >= all.smallest_above)
+  for (n_large = -1;;) {
+    if (theta <= all.largest_below || theta >= all.smallest_above)
       all = survey(engine, v, {theta * depth, theta}), depth *= depth;
     const Split split = split_at(engine, v, theta);
-    if (split.n_large <= n_large || split.n_large >= m) return theta;
+    const bool has_grown = split.n_large > n_large;
     n_large = split.n_large;
+    if (!has_grown || n_large >= m) return theta;
     const double next = split.small_sum / (m - n_large);
     if (next >= theta) return theta;
     theta = next;

@@ -40,6 +40,7 @@ _REMEDY = (
 class Compiler:
     command: tuple[str, ...]
     instructions: str = "portable"
+    is_gcc: bool = False
 
     @property
     def flags(self) -> list[str]:
@@ -80,7 +81,9 @@ class Compiler:
 @cache
 def _unit(compiler: Compiler, layout: Layout, name: str, declarations: str) -> ctypes.CDLL:
     source = sources.assemble(layout, f"cpu/units/{name}.cpp", declarations)
-    return compiler.library(source, _OPTIMIZATIONS.get(name, "-O3"))
+    # g++ would tangle a functor's separate choices into one tree, which vectorises poorly.
+    plain_choices = " -fno-thread-jumps" * (compiler.is_gcc and name == "shift")
+    return compiler.library(source, _OPTIMIZATIONS.get(name, "-O3") + plain_choices)
 
 
 def find_compiler() -> Compiler:
@@ -98,9 +101,10 @@ def _find(named: str, search_path: str | None) -> Compiler:
             program, *options = shlex.split(candidate)
             if found := shutil.which(program, path=search_path):
                 compiler = Compiler((os.path.abspath(found), *options))
-                best = compiler.library(sources.read("cpu/units/probe.cpp")).best_instructions
-                best.restype = ctypes.c_char_p
-                return replace(compiler, instructions=best().decode())
+                probe = compiler.library(sources.read("cpu/units/probe.cpp"))
+                probe.best_instructions.restype = ctypes.c_char_p
+                best = probe.best_instructions().decode()
+                return replace(compiler, instructions=best, is_gcc=bool(probe.is_gcc()))
         except (BackendError, ValueError) as error:
             cause = f"{candidate} does not work ({str(error).splitlines()[0]})"
     raise BackendError(f"{cause}: {_REMEDY}")

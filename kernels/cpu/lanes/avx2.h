@@ -15,6 +15,14 @@ FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
 FRI_FN Mask is_odd(Words a) { return as_doubles(-(a & 1)); }
 FRI_FN u32 bits_of(Mask mask) { return _mm256_movemask_pd(mask); }
 FRI_FN Doubles select(Mask mask, Doubles a, Doubles b) { return _mm256_blendv_pd(b, a, mask); }
+FRI_FN Doubles where(Mask mask, Doubles a) { return _mm256_and_pd(mask, a); }
+FRI_FN Doubles unless(Mask mask, Doubles a) { return _mm256_andnot_pd(mask, a); }
+FRI_FN u32 bits_at(Words a, int bit) { return _mm256_movemask_pd(as_doubles(a << (63 - bit))); }
+FRI_FN i64 count_less(Twin a, Twin b) {
+  const __m256 first = __m256(as_words(a.first) - as_words(b.first));
+  const __m256 second = __m256(as_words(a.second) - as_words(b.second));
+  return __builtin_popcountll(u32(_mm256_movemask_ps(_mm256_shuffle_ps(first, second, 0xDD))));
+}
 FRI_FN Doubles lesser(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
 FRI_FN Doubles greater(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
 FRI_FN Doubles raise_to(Doubles a, Doubles least) {
@@ -30,36 +38,78 @@ FRI_FN Twin zip(Doubles a, Doubles b) {
   return {_mm256_permute2f128_pd(even, odd, 0x20), _mm256_permute2f128_pd(even, odd, 0x31)};
 }
 
-// For each set of bits, where the halves of each lane come from.
-struct Moves {
-  alignas(32) int compact[16][8], spread[16][8], kept[16][8];
+// Moves between the two halves of a vector are slow, so these make few.
+FRI_FN Doubles load_reversed(const void* from) {
+  const double* first = static_cast<const double*>(from);
+  return _mm256_permute_pd(_mm256_loadu2_m128d(first, first + 2), 5);
+}
+FRI_FN Twin sort_bitonic(Twin twin) {
+  Doubles low = lesser(twin.first, twin.second), high = greater(twin.first, twin.second);
+  Doubles a = _mm256_permute2f128_pd(low, high, 0x20), b = _mm256_permute2f128_pd(low, high, 0x31);
+  low = lesser(a, b), high = greater(a, b);
+  a = _mm256_unpacklo_pd(low, high), b = _mm256_unpackhi_pd(low, high);
+  return zip(lesser(a, b), greater(a, b));
+}
 
-  constexpr Moves() : compact(), spread(), kept() {
-    for (int bits = 0; bits < 16; ++bits)
-      for (int half = 0, next = 0; half < 8; ++half)
-        if (bits >> half / 2 & 1)
-          compact[bits][next] = half, spread[bits][half] = next++, kept[bits][half] = -1;
+// For each set of bits, where the halves of each lane come from. A sign bit, which moving ignores,
+// marks the second of two sources.
+struct Moves {
+  alignas(32) u32 compact[16][8], weave[16][8], compact_zipped[16][8], compact_doubled[16][8];
+
+  constexpr Moves() : compact(), weave(), compact_zipped(), compact_doubled() {
+    for (u32 bits = 0; bits < 16; ++bits)
+      for (u32 half = 0, next[2] = {}; half < 8; ++half) {
+        const u32 lane = half / 2, is_set = bits >> lane & 1, n = next[is_set]++;
+        weave[bits][half] = n | is_set << 31;
+        if (!is_set) continue;
+        compact[bits][n] = half;
+        compact_zipped[bits][n] = lane % 2 * 4 + lane / 2 * 2 + half % 2;
+        compact_doubled[bits][n] = (lane / 2 * 2 + half % 2) | lane % 2 << 31;
+      }
   }
 };
 constexpr Moves kMoves;
 
-FRI_FN Doubles move_lanes(Doubles a, const int* from) {
-  return Doubles(_mm256_permutevar8x32_ps(__m256(a), *reinterpret_cast<const __m256i*>(from)));
+FRI_FN Doubles move_lanes(Doubles a, const u32* from) {
+  return Doubles(_mm256_permutevar8x32_ps(__m256(a), load<__m256i>(from)));
 }
 FRI_FN Doubles compact(Doubles a, u32 bits) { return move_lanes(a, kMoves.compact[bits]); }
 FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) {
-  return select(load<Mask>(kMoves.kept[bits]), move_lanes(b, kMoves.spread[bits]),
-                move_lanes(a, kMoves.spread[bits ^ 15]));
+  const u32* from = kMoves.weave[bits];
+  return select(load<Mask>(from), move_lanes(b, from), move_lanes(a, from));
+}
+FRI_FN u32 zipped_bits_at(Words a, Words b, int bit) {
+  const Words low = a << (63 - bit) >> 32, high = b << (63 - bit);
+  return _mm256_movemask_ps(_mm256_blend_ps(__m256(low), __m256(high), 0xAA));
+}
+FRI_FN Twin compact_zipped(Twin twin, u32 first, u32 second) {
+  const Doubles middle = _mm256_permute2f128_pd(twin.first, twin.second, 0x21);
+  return {move_lanes(_mm256_blend_pd(twin.first, middle, 12), kMoves.compact_zipped[first]),
+          move_lanes(_mm256_blend_pd(middle, twin.second, 12), kMoves.compact_zipped[second])};
+}
+FRI_FN Twin compact_zipped(Words evens, u32 first, u32 second) {
+  const Words low = load<Words>(kMoves.compact_doubled[first]), high = load<Words>(kMoves.compact_doubled[second]);
+  const auto rows = [&](Words from) FRI_INLINE {
+    return as_doubles(Words(_mm256_permutevar8x32_epi32(__m256i(evens), __m256i(from))) + (from >> 63));
+  };
+  return {rows(low), rows(high + 0x400000004)};
 }
 
 FRI_FN Words prefix_sums(Words a) {
   a += Words(_mm256_slli_si256(__m256i(a), 8));
-  const __m256i second = _mm256_permute4x64_epi64(__m256i(a), 0x55);
-  return a + Words(_mm256_blend_epi32(_mm256_setzero_si256(), second, 0xF0));
+  const __m256i halves = _mm256_unpackhi_epi64(__m256i(a), __m256i(a));
+  return a + Words(_mm256_permute2x128_si256(halves, halves, 0x08));
 }
 FRI_FN Words shift_in(Words before, Words a) {
   const __m256i between = _mm256_permute2x128_si256(__m256i(before), __m256i(a), 0x21);
   return Words(_mm256_alignr_epi8(__m256i(a), between, 8));
+}
+// Each lane gains the last four numbers.
+FRI_FN Words advance(Scan& scan, Words a) {
+  const Words twos = a + shift_in(scan.last, a);
+  const Words earlier = Words(_mm256_permute2x128_si256(__m256i(scan.last_twos), __m256i(twos), 0x21));
+  scan.last = a, scan.last_twos = twos;
+  return scan.sums += earlier + twos;
 }
 FRI_FN Words last_in_all(Words a) { return Words(_mm256_permute4x64_epi64(__m256i(a), 0xFF)); }
 

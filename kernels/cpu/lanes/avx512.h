@@ -59,9 +59,14 @@ FRI_FN Doubles move_lanes(Doubles a, Doubles b, u32 from) {
 FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) {
   return move_lanes(a, b, kMoves.weave[bits]);
 }
-FRI_FN u32 zip_bits(u32 a, u32 b) { return _pdep_u32(a, 0x5555) | _pdep_u32(b, 0xAAAA); }
-FRI_FN Doubles compact_zipped(Twin twin, int half, u32 bits) {
-  return move_lanes(twin.first, twin.second, kMoves.compact_zipped[half][bits]);
+FRI_FN u32 zipped_bits_at(Words a, Words b, int bit) {
+  const __m512i one = _mm512_set1_epi64(1ull << bit);
+  return _pdep_u32(bits_of(_mm512_test_epi64_mask(__m512i(a), one)), 0x5555) |
+         _pdep_u32(bits_of(_mm512_test_epi64_mask(__m512i(b), one)), 0xAAAA);
+}
+FRI_FN Twin compact_zipped(Twin twin, u32 first, u32 second) {
+  return {move_lanes(twin.first, twin.second, kMoves.compact_zipped[0][first]),
+          move_lanes(twin.first, twin.second, kMoves.compact_zipped[1][second])};
 }
 
 FRI_FN Words prefix_sums(Words a) {

@@ -35,6 +35,11 @@ struct Twin {
   Doubles first, second;
 };
 
+// Running sums, and what an instruction set keeps to continue them.
+struct Scan {
+  Words sums, last{}, last_twos{};
+};
+
 template <class T> FRI_FN T load(const void* from) {
   T result;
   __builtin_memcpy(&result, from, sizeof result);
@@ -45,5 +50,6 @@ FRI_FN Words as_words(Doubles a) { return load<Words>(&a); }
 FRI_FN Doubles as_doubles(Words a) { return load<Doubles>(&a); }
 FRI_FN Doubles in_all(double a) { return a - Doubles{}; }
 FRI_FN Words in_all(u64 a) { return a + Words{}; }
+FRI_FN i64 count_bits(u32 bits) { return kLanes > 2 ? __builtin_popcount(bits) : bits - bits / 2; }
 
 }  // namespace fri

@@ -39,7 +39,7 @@ static void perform_alone(Engine& engine, const Call& call) {
     case kMeasureSparse: return measure_sparse(engine, call);
     case kAccumulate:
       return accumulate(engine, call.in.used(), static_cast<Sum*>(call.result), call.n_keys);
-    case kSample: return void(sample(engine, call, call.plan, call.out.capacity + 1));
+    case kSample: return sample(engine, call, call.plan, call.out.capacity + 1);
     case kMass: return store(call.result, total_mass(engine, call.in.used(), call.plan));
     case kTally: {
       const Survey all = survey(engine, call.in.used(), {call.plan.threshold, call.plan.threshold});

@@ -14,3 +14,11 @@ extern "C" __attribute__((visibility("default"))) const char* best_instructions(
   return "portable";
 #endif
 }
+
+extern "C" __attribute__((visibility("default"))) int is_gcc() {
+#if defined(__GNUC__) && !defined(__clang__) && !defined(__NVCOMPILER) && !defined(__INTEL_COMPILER)
+  return 1;
+#else
+  return 0;
+#endif
+}
