@@ -206,7 +206,9 @@ def diffusion_run(particles, m, steps):
     gas = fri.models.PeriodicDiffusion(particles)
     start = gas.mode([(1, 0)] + [(0, 0)] * (particles - 1))
     warm_up = [(10_000, 200), (m, steps)]
-    return gas, Run(gas.generator(), m, warm_up, start, which="LR", step=fri.SplitStep(1e-3))
+    # The trial vector stays the one that a run from this start has.
+    settings = {"which": "LR", "step": fri.SplitStep(1e-3), "trial": start}
+    return gas, Run(gas.generator(), m, warm_up, start, **settings)
 
 
 def diffusion(particles, m, steps, rounds):

@@ -32,13 +32,14 @@ from fri_gpu._solvers.run import Loop
 BANDWIDTH = 1e9  # bytes a second that the model's network gives each rank
 LATENCY = 2e-6  # seconds a message
 GAS = fri.models.PeriodicDiffusion(5)
+START = GAS.mode([(1, 0)] + [(0, 0)] * 4)
 
 
 def advance(x, m, steps, threads=None, comm=None):
-    settings = {"which": "LR", "step": fri.SplitStep(1e-3), "rng": 0, "device": "cpu"}
+    settings = {"which": "LR", "step": fri.SplitStep(1e-3), "trial": START, "rng": 0}
     settings |= {"options": fri.Options(threads=threads), "comm": comm, "progress": False}
     try:
-        return fri.eigs(GAS.generator(), v0=x, m=m, n_iter=steps, **settings)
+        return fri.eigs(GAS.generator(), v0=x, m=m, n_iter=steps, device="cpu", **settings)
     except fri.ConvergenceError as error:  # so few steps need not give an eigenvalue
         return error.result
 
@@ -161,7 +162,7 @@ def main():
     if args.work:
         return work(args.work, args.m, args.steps)
 
-    x = GAS.mode([(1, 0)] + [(0, 0)] * 4)
+    x = START
     for m, steps in ((10_000, 200), (args.m, 8)):
         x = advance(x, m, steps).vector
     assert x.nnz >= 0.99 * args.m, "the iterate is not at full m"

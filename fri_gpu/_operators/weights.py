@@ -24,6 +24,10 @@ class Weight(ABC):
     def _evaluate(self, keys: Array) -> Array:
         """One value for each key."""
 
+    def _exponential(self, factor: float) -> "Weight | None":
+        """exp(factor·w), if there is a quicker way to it than from w."""
+        return None
+
     def _reweighting_doubts(self, m: int) -> list[str]:
         """Reasons to distrust observables that are reweighted by this guide."""
         return []

@@ -81,7 +81,10 @@ class Split:
     def __init__(self, space: Workspace, A: Operator, shape: Shape, epsilon: float) -> None:
         self._space, self._epsilon = space, epsilon
         split = A._split()
-        self._half = Scaling(Rule.EXPONENTIAL, split._diagonal, b=epsilon / 2)
+        listed = split._diagonal and split._diagonal._exponential(epsilon / 2)
+        self._half = multiple_of(listed) or Scaling(
+            Rule.EXPONENTIAL, split._diagonal, b=epsilon / 2
+        )
         self.product = shape.of(space, split, None)
         self.product.capacity += shape.n_columns
 

@@ -12,6 +12,8 @@ from .._operators.weights import Weight
 from ._diffusion_modes import ModeSpace
 from ._diffusion_potential import Potential
 
+_LONGEST_TABLE = 2**16
+
 
 class Radial(Weight):
     """table[|α|²], and past the table's end its last value plus slope × the excess."""
@@ -24,13 +26,23 @@ class Radial(Weight):
         self._functor = Functor.from_file(
             "models/diffusion_radial.h",
             params | {"table": table, "slope": slope},
-            constants={"slots": max(5, space.particles)},  # up to five share one compilation
+            # Up to four particles share one compilation.
+            constants={"slots": max(4, space.particles), "together": 1 + (space.width <= 16)},
         )
 
     def _evaluate(self, keys: Array) -> Array:
-        squares = (self._space.decode(keys) ** 2).sum(axis=(1, 2))
+        return self._at((self._space.decode(keys) ** 2).sum(axis=(1, 2)))
+
+    def _at(self, squares: np.ndarray) -> np.ndarray:
         listed = np.minimum(squares, len(self._table) - 1)
         return self._table[listed] + self._slope * (squares - listed)
+
+    def _exponential(self, factor: float) -> Weight | None:
+        squares = 2 * self._space.particles * self._space.limit**2 + 1
+        if squares > _LONGEST_TABLE:
+            return None
+        with np.errstate(over="ignore"):
+            return Radial(self._space, np.exp(factor * self._at(np.arange(squares))))
 
 
 class Drift(Columns):

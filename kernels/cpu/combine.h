@@ -34,7 +34,8 @@ FRI_FN void sum_repeats(const Tag* tags, i64 n, const Tagger tagger, const Value
   i64 half = n / 2;
   while (half && repeats[half]) --half;
   Parts first{real_part(before), imag_part(before)}, second = first;
-  _Pragma("GCC unroll 4") for (i64 i = 0; i < half; ++i) advance(first, i), advance(second, half + i);
+  _Pragma("GCC unroll 4") for (i64 i = 0; i < half; ++i) advance(first, i),
+      advance(second, half + i);
   for (i64 i = 2 * half; i < n; ++i) advance(second, i);
 }
 

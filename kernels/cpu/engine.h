@@ -7,12 +7,20 @@ namespace fri {
 
 using Tag = u64;
 
+// How far a thread has read a sorted run.
+struct Cursor {
+  Key key;  // the next one
+  i64 next, last;
+  i64 reach;  // a guess at how far the next search goes
+};
+
 // What one thread works in. It is meant to stay in that core's cache.
 struct alignas(64) Scratch {
   Entries listed, combined, paired;
   Array<Tag> tags, spare_tags;
   Array<Sum> sums;
   Array<i64> tag_runs, run_ends;
+  Array<Cursor> cursors;
   Array<double> candidates;
   i64 n_candidates = 0;
   i64 last_split[2] = {};

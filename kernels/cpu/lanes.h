@@ -21,18 +21,13 @@ FRI_FN u64 first_lane(Words a) { return load<u64>(&a); }
 FRI_FN Doubles load_reals(const void* from) { return convert<Doubles>(load<Lanes<Real>>(from)); }
 FRI_FN void store_reals(void* to, Doubles a) { store(to, convert<Lanes<Real>>(a)); }
 
-// Even lanes first. Zipping rotates the bits of a lane's number, so enough zips undo one.
-FRI_FN Twin unzip(Twin twin) {
-  FRI_UNROLL for (int lanes = kLanes; lanes > 1; lanes /= 2)
-    twin = zip(twin.first, twin.second);
-  return twin;
-}
-
-// Of kLanes keys of one or two words.
-FRI_FN Words load_low_words(const Key* keys) {
+// The lowest word of key >> shift, for kLanes keys of one or two words.
+FRI_FN Words load_shifted(const Key* keys, int shift) {
   const u64* words = reinterpret_cast<const u64*>(keys);
-  if (kWords == 1) return load<Words>(words);
-  return as_words(unzip({load<Doubles>(words), load<Doubles>(words + kLanes)}).first);
+  if (kWords == 1) return load<Words>(words) >> shift;
+  const Twin both = unzip({load<Doubles>(words), load<Doubles>(words + kLanes)});
+  const Words low = as_words(both.first), high = as_words(both.second);
+  return shift < 64 ? low >> shift | high << 1 << (63 - shift) : high >> (shift - 64);
 }
 
 // Of kLanes values.

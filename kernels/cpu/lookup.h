@@ -10,10 +10,11 @@ constexpr i64 kKeysPerTask = 4096;
 template <int n> FRI_FN i64 count_below(const Key* keys, Key key) {
   i64 count = 0;
   if constexpr (kWords == 1 && kLanes == 8) {
-    FRI_UNROLL for (int i = 0; i < n; i += kLanes)
-      count += count_bits(bits_of(less(load<Words>(keys + i) ^ kSignBit, in_all(u64(key) ^ kSignBit))));
+    FRI_UNROLL for (int i = 0; i < n; i += kLanes) count +=
+        count_bits(bits_of(less(load<Words>(keys + i) ^ kSignBit, in_all(u64(key) ^ kSignBit))));
   } else {
-    FRI_UNROLL for (int half = n / 2; half; half /= 2) count += -i64(keys[count + half - 1] < key) & half;
+    FRI_UNROLL for (int half = n / 2; half; half /= 2) count +=
+        -i64(keys[count + half - 1] < key) & half;
   }
   return count;
 }

@@ -52,62 +52,74 @@ struct Runs {
   }
 };
 
-// Cuts the keys into ranges of about this many entries, at the quantiles of a sample. Gives their
-// number. Range r of run k then begins at engine.bounds[k·(ranges + 1) + r].
-inline i64 cut_ranges(Engine& engine, Team* team, const Runs& runs, i64 total, i64 per_range) {
-  constexpr i64 kSamplesPerRange = 16;
-  Span splitters{};
-  if (total > per_range) {
-    const i64 stride = per_range / kSamplesPerRange;
-    Span sample = engine.splitters.reserve(total / stride + runs.count());
-    sample.n = 0;
-    for (i64 run = 0; run < runs.count(); ++run)
-      for (i64 i = runs.first(run) + run * stride / runs.count(), end = runs.last(run); i < end;
-           i += stride)
-        sample.keys[sample.n] = runs.key(run, i), sample.values[sample.n++] = 1;
-    const Span counted = combine_unsorted(sample, engine.scratch[0]);
-    splitters.keys = sample.keys;
-    for (i64 i = 0, passed = 0; i < counted.n; passed += i64(real_part(counted.values[i++])))
-      if (passed >= kSamplesPerRange) splitters.keys[splitters.n++] = counted.keys[i], passed = 0;
-  }
-  const i64 n_ranges = splitters.n + 1;
-  engine.bounds.reserve(runs.count() * (n_ranges + 1));
-  share(team, runs.count(), [&](i64 run, int) {
-    i64* bounds = &engine.bounds[run * (n_ranges + 1)];
-    const i64 begin = bounds[0] = runs.first(run), end = bounds[n_ranges] = runs.last(run);
-    for (i64 r = 0; r < splitters.n; ++r)
-      bounds[r + 1] = gallop(bounds[r], end, (end - begin) / n_ranges + 1,
-                             [&](i64 i) { return runs.key(run, i) < splitters.keys[r]; });
+// The keys between ranges of about this many entries: the quantiles of a sample.
+inline Span find_splitters(Engine& engine, const Runs& runs, i64 total, i64 per_range) {
+  constexpr i64 kSamplesPerRange = 8;
+  if (total <= per_range) return {};
+  const i64 stride = per_range / kSamplesPerRange;
+  Span sample = engine.splitters.reserve(total / stride + runs.count());
+  sample.n = 0;
+  for (i64 run = 0; run < runs.count(); ++run)
+    for (i64 i = runs.first(run) + run * stride / runs.count(), end = runs.last(run); i < end;
+         i += stride)
+      sample.keys[sample.n] = runs.key(run, i), sample.values[sample.n++] = 1;
+  const Span counted = combine_unsorted(sample, engine.scratch[0]);
+  Span splitters = sample.part(0, 0);
+  for (i64 i = 0, passed = 0; i < counted.n; passed += i64(real_part(counted.values[i++])))
+    if (passed >= kSamplesPerRange) splitters.keys[splitters.n++] = counted.keys[i], passed = 0;
+  return splitters;
+}
+
+// Moves on to the first key that is not below the limit, or without one to the run's end.
+FRI_FN void advance(Cursor& cursor, const Runs& runs, i64 run, const Key* limit) {
+  if (cursor.next == cursor.last || (limit && cursor.key >= *limit)) return;
+  const i64 before = cursor.next;
+  cursor.next = !limit ? cursor.last : gallop(before + 1, cursor.last, cursor.reach, [&](i64 i) {
+    return runs.key(run, i) < *limit;
   });
-  return n_ranges;
+  cursor.reach = (cursor.reach + 3 * (cursor.next - before)) / 2 + 1;
+  if (cursor.next < cursor.last) cursor.key = runs.key(run, cursor.next);
 }
 
 inline void sum_runs(Engine& engine, const Runs& runs, const Buffer& out, Sweep* sweep) {
   i64 total = 0;
-  for (i64 run = 0; run < runs.count(); ++run) total += runs.last(run) - runs.first(run);
+  Cursor* starts = engine.scratch[0].cursors.reserve(runs.count());
+  for (i64 run = 0; run < runs.count(); ++run) {
+    const i64 first = runs.first(run), last = max(first, runs.last(run));
+    starts[run] = {first < last ? runs.key(run, first) : Key(0), first, last, 1};
+    total += last - first;
+  }
   Team* team = engine.team_for(total);
+  for (int worker = 1; team && worker < engine.n_workers; ++worker)
+    memcpy(engine.scratch[worker].cursors.reserve(runs.count()), starts,
+           runs.count() * sizeof(Cursor));
   engine.longest = max(engine.longest, total);
-  const i64 n_ranges = cut_ranges(engine, team, runs, total, max(12288, 64 * runs.count()));
+  const Span splitters = find_splitters(engine, runs, total, max(12288, 64 * runs.count()));
 
   Output output(engine, team, out, sweep);
-  share(team, n_ranges, [&](i64 range, int worker) {
+  share(team, splitters.n + 1, [&](i64 range, int worker) {
     Scratch& scratch = engine.scratch[worker];
     i64 *ends = scratch.run_ends.reserve(2 * runs.count()), *present = ends + runs.count();
-    const auto bounds = [&](i64 run) { return &engine.bounds[run * (n_ranges + 1) + range]; };
     i64 n = 0, n_runs = 0;
     Key low = ~Key(0), high = 0;
     for (i64 run = 0; run < runs.count(); ++run) {
-      const i64 begin = bounds(run)[0], end = bounds(run)[1];
-      if (begin == end) continue;
-      low = min(low, runs.key(run, begin)), high = max(high, runs.key(run, end - 1));
-      present[n_runs] = run, ends[n_runs++] = n += end - begin;
+      Cursor& cursor = scratch.cursors[run];
+      if (range) advance(cursor, runs, run, splitters.keys + range - 1);
+      const Cursor begin = cursor;
+      advance(cursor, runs, run, range < splitters.n ? splitters.keys + range : nullptr);
+      if (cursor.next == begin.next) continue;
+      low = min(low, begin.key), high = max(high, runs.key(run, cursor.next - 1));
+      present[n_runs] = run, ends[n_runs++] = n += cursor.next - begin.next;
     }
+    __atomic_fetch_sub(&total, n, __ATOMIC_RELAXED);
     if (!n) return output.append(range, worker, Span{});
     Totals totals = combine_runs(ends, n_runs, low, high, scratch, [&](i64 i, Span place) {
-      return runs.list(present[i], *bounds(present[i]), place);
+      return runs.list(present[i], scratch.cursors[present[i]].next - place.n, place);
     });
     output.append(range, worker, totals.n, [&](Span place) { totals.take(place); });
   });
+  // Where rows do not rise, the threads' searches can leave a gap.
+  if (total) engine.fail(kOrder);
   output.close();
 }
 

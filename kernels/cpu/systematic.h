@@ -1,7 +1,7 @@
 // Systematic sampling with vector instructions, by a rule that suits lanes.
 //
-// An entry that is kept exactly gets a mass of one whole unit. Measured from the points, an entry is
-// then chosen just if its mass changes the lowest bit of the count of units.
+// An entry that is kept exactly gets a mass of one whole unit. Measured from the points, an entry
+// is then chosen just if its mass changes the lowest bit of the count of units.
 #pragma once
 #include "cpu/pairs.h"
 #include "cpu/select.h"
@@ -76,9 +76,11 @@ struct Chosen {
   FRI_FN void take(const Key* rows, const Value* first, const Value* second, u64 chosen) {
     if (__builtin_expect(has_room(popcount(chosen)), true)) {
       FRI_UNROLL_LANES for (int i = 0; i < kChosenAtOnce / 2; i += kLanes) {
-        const u32 low = chosen >> 2 * i & kEveryLane, high = chosen >> (2 * i + kLanes) & kEveryLane;
+        const u32 low = chosen >> 2 * i & kEveryLane,
+                  high = chosen >> (2 * i + kLanes) & kEveryLane;
         const Twin keys = compact_zipped(load<Words>(rows + i), low, high);
-        const Twin values = compact_zipped({load_reals(first + i), load_reals(second + i)}, low, high);
+        const Twin values =
+            compact_zipped({load_reals(first + i), load_reals(second + i)}, low, high);
         put(keys.first, values.first, low), put(keys.second, values.second, high);
       }
       return;

@@ -13,6 +13,7 @@ struct Tagger {
 
   Tagger(Key low, Key high, i64 n) : lowest(low), position_bits(highest_bit(u64(n)) + 1) {
     dropped_bits = max(0, highest_bit((high - low) | Key(1)) + 1 + position_bits - kTagBits);
+    lowest = low >> dropped_bits << dropped_bits;  // so that no borrow comes from the dropped bits
   }
   FRI_FN Tag tag(Key key, i64 position) const {
     return (u64((key - lowest) >> dropped_bits) << position_bits | position) + kTagBase;
@@ -59,24 +60,24 @@ inline void break_ties(Tag* tags, i64 n, const Tagger& coarse, Span listed) {
 FRI_FN i64 tag_nonzero(Span listed, i64 begin, i64 end, Tagger tagger, Tag* tags) {
   i64 count = 0;
 #if FRI_WORDS <= 2 && !FRI_COMPLEX
-  if (kWords == 1 || !tagger.dropped_bits) {  // the lowest word will do
-    Words positions = lane_numbers() + begin;
-    for (i64 i = begin; i < end; i += kLanes, positions += kLanes) {
-      const Words leading =
-          (load_low_words(listed.keys + i) - u64(tagger.lowest)) >> tagger.dropped_bits;
-      const u32 wanted = bits_of(less(Words{}, as_words(load_moduli(listed.values + i)))) &
-                         bits_of(less(positions, in_all(u64(end))));
-      store(tags + count,
-            compact(as_doubles((leading << tagger.position_bits) + positions + kTagBase), wanted));
-      count += count_bits(wanted);
-    }
-    return count;
-  }
-#endif
+  const u64 lowest = u64(tagger.lowest >> tagger.dropped_bits);
+  Words positions = lane_numbers() + begin;
+  const auto put = [&](i64 i, u32 present) FRI_INLINE {
+    const Words leading = load_shifted(listed.keys + i, tagger.dropped_bits) - lowest;
+    const u32 wanted = bits_of(less(Words{}, as_words(load_moduli(listed.values + i)))) & present;
+    store(tags + count,
+          compact(as_doubles((leading << tagger.position_bits) + positions + kTagBase), wanted));
+    count += count_bits(wanted), positions += kLanes;
+  };
+  i64 i = begin;
+  for (; i + kLanes <= end; i += kLanes) put(i, kEveryLane);
+  put(i, (1 << (end - i)) - 1);
+#else
   for (i64 i = begin; i < end; ++i) {
     tags[count] = tagger.tag(listed.keys[i], i);
     count += listed.values[i] != Value(0);
   }
+#endif
   return count;
 }
 

@@ -68,9 +68,10 @@ inline void merge(const Tag* a, i64 na, const Tag* b, i64 nb, Tag* out) {
   end_run(out + n);
 }
 
-// Merges runs into one at `out`, and gives its length. Run r has the places from begins[r] up to the
-// next in both arrays, which hold its tags and a block more. make(r, place) writes it, and gives its
-// length. So a run is made just when and where it is needed, and short merges stay in the first cache.
+// Merges runs into one at `out`, and gives its length. Run r has the places from begins[r] up to
+// the next in both arrays, which hold its tags and a block more. make(r, place) writes it, and
+// gives its length. So a run is made just when and where it is needed, and short merges stay in the
+// first cache.
 template <class Make>
 i64 merge_runs(const i64* begins, i64 first, i64 end, Tag* out, Tag* spare, const Make& make) {
   if (end - first == 1) {
@@ -79,7 +80,8 @@ i64 merge_runs(const i64* begins, i64 first, i64 end, Tag* out, Tag* spare, cons
   }
   // Halves of equal weight, so that long runs take part in few merges.
   const i64 twice_middle = begins[first] + begins[end];
-  const i64 middle = bisect(first + 1, end - 1, [&](i64 r) { return begins[r] + begins[r + 1] < twice_middle; });
+  const i64 middle =
+      bisect(first + 1, end - 1, [&](i64 r) { return begins[r] + begins[r + 1] < twice_middle; });
   const i64 gap = begins[middle] - begins[first];
   const i64 n_a = merge_runs(begins, first, middle, spare, out, make);
   const i64 n_b = merge_runs(begins, middle, end, spare + gap, out, make);

@@ -20,18 +20,29 @@ FRI_FN Mode mode_of(u32 code) const {
   return {int(code >> bits & mask) - centre, int(code & mask) - centre};
 }
 
-FRI_FN bool is_inside(Mode mode) const {
-  return (u32(mode.x + limit) <= u32(2 * limit)) & (u32(mode.y + limit) <= u32(2 * limit));
+// A coordinate of a code, plus a step, as a distance from the box's lower edge.
+FRI_FN u32 from_edge(u32 coordinate, int step) const {
+  return coordinate + u32(step + limit - (1 << (bits - 1)));
 }
 
 FRI_FN Move move(Key column, int k) const {
   const int* term = terms + kFields * k;
-  const int x = term[kStep1], y = term[kStep2], pair = term[kIsPair];
-  const Mode a = mode_of(u32(column >> term[kFirst])), b = mode_of(u32(column >> term[kSecond]));
-  const Mode new_a = {a.x + x, a.y + y}, new_b = {b.x - pair * x, b.y - pair * y};
-  const int dot = x * (a.x - pair * b.x) + y * (a.y - pair * b.y) + term[kOffset];
-  const Real factor = Real(dot * (is_inside(new_a) & is_inside(new_b)));
-  return {a, b, new_a, new_b, Value(coefficients[k] * factor)};
+  const int x = term[kStep1], y = term[kStep2], pair = -term[kIsPair];
+  const u32 first = u32(column >> term[kFirst]), second = u32(column >> term[kSecond]);
+  // Sums of the raw fields let a loop over columns fold every constant into one.
+  const u32 mask = (1 << bits) - 1, ax = first >> bits & mask, ay = first & mask;
+  const u32 bx = second >> bits & mask, by = second & mask;
+  const u32 farthest = max(max(from_edge(ax, x), from_edge(ay, y)),
+                           max(from_edge(bx, -(x & pair)), from_edge(by, -(y & pair))));
+  const u32 offset = term[kOffset] - ((x + y) & ~pair) * (1 << (bits - 1));
+  const u32 dot = x * (ax - (bx & pair)) + y * (ay - (by & pair)) + offset;
+  const Real factor = Real(int(dot & -u32(farthest <= u32(2 * limit))));
+  const Mode a = mode_of(first), b = mode_of(second);
+  return {a,
+          b,
+          {a.x + x, a.y + y},
+          {b.x - (x & pair), b.y - (y & pair)},
+          Value(coefficients[k] * factor)};
 }
 
 FRI_FN Key shift(int k) const {

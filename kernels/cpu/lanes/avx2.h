@@ -43,6 +43,11 @@ FRI_FN Doubles load_reversed(const void* from) {
   const double* first = static_cast<const double*>(from);
   return _mm256_permute_pd(_mm256_loadu2_m128d(first, first + 2), 5);
 }
+FRI_FN Twin unzip(Twin twin) {
+  const Doubles low = _mm256_permute2f128_pd(twin.first, twin.second, 0x20);
+  const Doubles high = _mm256_permute2f128_pd(twin.first, twin.second, 0x31);
+  return {_mm256_unpacklo_pd(low, high), _mm256_unpackhi_pd(low, high)};
+}
 FRI_FN Twin sort_bitonic(Twin twin) {
   Doubles low = lesser(twin.first, twin.second), high = greater(twin.first, twin.second);
   Doubles a = _mm256_permute2f128_pd(low, high, 0x20), b = _mm256_permute2f128_pd(low, high, 0x31);
@@ -88,9 +93,11 @@ FRI_FN Twin compact_zipped(Twin twin, u32 first, u32 second) {
           move_lanes(_mm256_blend_pd(middle, twin.second, 12), kMoves.compact_zipped[second])};
 }
 FRI_FN Twin compact_zipped(Words evens, u32 first, u32 second) {
-  const Words low = load<Words>(kMoves.compact_doubled[first]), high = load<Words>(kMoves.compact_doubled[second]);
+  const Words low = load<Words>(kMoves.compact_doubled[first]),
+              high = load<Words>(kMoves.compact_doubled[second]);
   const auto rows = [&](Words from) FRI_INLINE {
-    return as_doubles(Words(_mm256_permutevar8x32_epi32(__m256i(evens), __m256i(from))) + (from >> 63));
+    return as_doubles(Words(_mm256_permutevar8x32_epi32(__m256i(evens), __m256i(from))) +
+                      (from >> 63));
   };
   return {rows(low), rows(high + 0x400000004)};
 }
@@ -107,7 +114,8 @@ FRI_FN Words shift_in(Words before, Words a) {
 // Each lane gains the last four numbers.
 FRI_FN Words advance(Scan& scan, Words a) {
   const Words twos = a + shift_in(scan.last, a);
-  const Words earlier = Words(_mm256_permute2x128_si256(__m256i(scan.last_twos), __m256i(twos), 0x21));
+  const Words earlier =
+      Words(_mm256_permute2x128_si256(__m256i(scan.last_twos), __m256i(twos), 0x21));
   scan.last = a, scan.last_twos = twos;
   return scan.sums += earlier + twos;
 }

@@ -16,7 +16,8 @@ static void pairs(const Product& shared, Span x, Value* __restrict first,
       faults |= column.count == 2 ? 0 : column.count < 0 || column.count > 2 ? kLongColumn : kOrder;
       const Entry even = column.count == 2 ? column.entry(0) : Entry(row, 0);
       const Entry odd = column.count == 2 ? column.entry(1) : Entry(row, 0);
-      wrong_bits |= (even.row ^ twice) | (odd.row ^ (twice | Key(1))), row_bits |= even.row | odd.row;
+      wrong_bits |= (even.row ^ twice) | (odd.row ^ (twice | Key(1))),
+          row_bits |= even.row | odd.row;
       const Value scale = product.factor * x.values[i];
       first[i] = even.value * scale, second[i] = odd.value * scale;
     };
