@@ -44,11 +44,24 @@ class IsingGuide(Weight):
         self._by_ends = _bounded_exp(ends, _ENDS_LIMIT)
         tables = {"by_walls": self._by_walls, "by_ups": self._by_ups, "by_ends": self._by_ends}
         params = {name: AsFloat(table) for name, table in tables.items()}
-        self._functor = Functor.from_file("models/ising_guide.h", params | {"top_shift": spins - 2})
+        self._functor = Functor.from_file(
+            "models/ising_guide.h",
+            params | {"products": self._products(), "top_shift": spins - 2},
+        )
+
+    def _products(self) -> np.ndarray:
+        """By the ups, the top two spins, the runs of ups (all without the lowest), and the lowest two."""
+        ups, top, runs, low = np.ogrid[:_LONGEST_STRIP, :4, : _LONGEST_STRIP // 2 + 1, :4]
+        ends = 4 * np.where(self._spins == 2, low, top) + low
+        return self._product(runs - (low == 3), ups + low % 2, ends).ravel()
 
     def _evaluate(self, keys: Array) -> Array:
         walls, ups, ends = _features(keys, self._spins)
-        return (self._by_walls[walls // 2] * self._by_ups[ups] * self._by_ends[ends]).astype(float)
+        return self._product(walls // 2, ups, ends)
+
+    def _product(self, half_walls: Array, ups: Array, ends: Array) -> Array:
+        """In single precision, which serves since any positive function is a guide."""
+        return (self._by_walls[half_walls] * self._by_ups[ups] * self._by_ends[ends]).astype(float)
 
     def _reweighting_doubts(self, m: int) -> list[str]:
         if m >= 2**self._spins or self._log_waste < np.log(max(_SAMPLES_PER_M * m, _FEW_SAMPLES)):

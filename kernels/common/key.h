@@ -156,6 +156,8 @@ FRI_FN int highest_bit(Key key) {
 
 FRI_FN int bit(Key key, int i) { return int(word(key, i >> 6) >> (i & 63) & 1); }
 // The `width` bits from `shift` up, for a width below 64.
-FRI_FN u64 field(Key key, int shift, int width) { return u64(key >> shift) & ((1ull << width) - 1); }
+FRI_FN u64 field(Key key, int shift, int width) {
+  return u64(key >> shift) & ((1ull << width) - 1);
+}
 
 }  // namespace fri

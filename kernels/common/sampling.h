@@ -25,8 +25,12 @@ struct Sampler {
 
   Sampler() = default;
   FRI_FN Sampler(double theta, double factor, u64 m, int method)
-      : threshold(theta), scale(factor), bits(mass_bits(m)), boost(theta < 0x1p-900 ? 0x1p200 : 1),
-        per_threshold(double(1ull << bits) * (method == kPivotal ? kJustShort : 1) / (theta * boost)) {}
+      : threshold(theta),
+        scale(factor),
+        bits(mass_bits(m)),
+        boost(theta < 0x1p-900 ? 0x1p200 : 1),
+        per_threshold(double(1ull << bits) * (method == kPivotal ? kJustShort : 1) /
+                      (theta * boost)) {}
 
   FRI_FN u64 unit() const { return 1ull << bits; }
   // The expected hits of an entry that is not kept exactly.

@@ -101,6 +101,8 @@ struct Shift {
 
 struct Mapping {
   void (*apply)(const void* functor, const Context&, Span v);
+  // The keys are even, and `odd` has the values of their successors.
+  void (*apply_to_pairs)(const void* functor, const Context&, Span even, Value* odd);
   bool (*reads_registers)(const void* functor);
 };
 

@@ -80,9 +80,8 @@ inline Span with_slack(Span half, const Key* end, Key later, Span spare) {
   return spare;
 }
 
-// Lists the columns in the order of their rows, and those rows, in whole blocks. False means that
-// no two columns share their rows.
-inline bool merge_columns(const Halves x, const Span columns, Key* rows, Scratch& scratch) {
+// Lists the columns in the order of their rows, and those rows, in whole blocks.
+inline void merge_columns(const Halves x, const Span columns, Key* rows, Scratch& scratch) {
   const Span spare = scratch.combined.reserve(x.n() + 2 * kSlack);
   const Span low = with_slack(x.low, x.end, x.top_bit, spare);
   const Span high = with_slack(x.high, x.end, 2 * x.top_bit, spare.from(x.low.n + kSlack));
@@ -102,11 +101,9 @@ inline bool merge_columns(const Halves x, const Span columns, Key* rows, Scratch
   };
   const Value *low_values = low.values, *high_values = high.values;
   const int to_top = 63 - highest_bit(x.top_bit);
-  Words last_rows = in_all(1ull), shared{};
   const auto list = [&](i64 i, Words own) FRI_INLINE {
     const u32 upper = bits_at(own, 0);
     const Words row = own & (2 * x.top_bit - 2);
-    shared |= (row ^ shift_in(last_rows, row)) - 1, last_rows = row;
     store(rows + i, row), store(columns.keys + i, row >> 1 | own << 63 >> to_top);
     store_reals(columns.values + i, weave(load_reals(low_values), load_reals(high_values), upper));
     low_values += kLanes - count_bits(upper), high_values += count_bits(upper);
@@ -120,12 +117,33 @@ inline bool merge_columns(const Halves x, const Span columns, Key* rows, Scratch
     sorted = sort_bitonic(taken), taken = next;
     list(i, as_words(ready.first)), list(i + kLanes, as_words(ready.second));
   }
-  return bits_of(less(shared, Words{}));
+}
+
+// Sets bit i if row i is also the next one, and gives the number of such bits.
+inline i64 find_shared(Key* rows, i64 n, u64* bits) {
+  store(rows + n, in_all(kEndTag));
+  i64 count = 0, i = 0;
+  for (; i + 64 <= n; i += 64, count += popcount(*bits++)) {
+    u64 rises = 0;
+    FRI_UNROLL_LANES for (int j = 0; j < 64; j += kLanes)
+      rises |= u64(bits_of(less(load<Words>(rows + i + j), load<Words>(rows + i + j + 1)))) << j;
+    *bits = ~rises;
+  }
+  for (*bits = 0; i < n; ++i) *bits |= u64(rows[i] == rows[i + 1]) << i % 64;
+  return count + popcount(*bits);
+}
+
+// Adds to each pair that has a bit the next one, which becomes zero.
+inline void sum_few_shared(const Pairs pairs, const u64* bits) {
+  for (i64 begin = 0; begin < pairs.n; begin += 64)
+    for (u64 left = *bits++; left; left &= left - 1) {
+      const Pairs at = pairs.from(begin + lowest_bit(left));
+      at.first[0] += at.first[1], at.second[0] += at.second[1], at.first[1] = at.second[1] = 0;
+    }
 }
 
 // Sums the pairs that have the same rows, and gives the number left. The rows may stay in place.
 inline i64 sum_shared(const Pairs listed, const Pairs out) {
-  store(listed.rows + listed.n, in_all(kEndTag));
   i64 n = 0;
   u32 was_summed = 0;
   for (i64 i = 0; i < listed.n; i += kLanes) {
@@ -146,15 +164,19 @@ inline i64 sum_shared(const Pairs listed, const Pairs out) {
 }
 
 // The product, after prepare(columns) has seen a copy of x. `out` has room for x's columns in
-// whole blocks, and for a vector of rows after those.
+// whole blocks, and for a vector of rows after those. Up to `repeats` of its rows may come again,
+// with zeros, which is quicker than closing the gaps.
 template <class Prepare>
 FRI_FN Pairs multiply_pairs(const Shift& loops, const Product& product, const Halves& x, Pairs out,
-                            Scratch& scratch, const Prepare& prepare) {
-  const Span columns = scratch.listed.reserve(x.n());
-  const bool shares_rows = merge_columns(x, columns, out.rows, scratch);
+                            i64 repeats, Scratch& scratch, const Prepare& prepare) {
+  const Span columns = scratch.listed.reserve(out.n = x.n());
+  merge_columns(x, columns, out.rows, scratch);
   prepare(columns);
-  out.n = x.n();
-  if (!shares_rows) return loops.pairs(product, columns, out.first, out.second), out;
+  u64* shared = scratch.tags.reserve(out.n / 64 + 1);
+  if (find_shared(out.rows, out.n, shared) <= repeats) {
+    loops.pairs(product, columns, out.first, out.second);
+    return sum_few_shared(out, shared), out;
+  }
   Pairs listed = reserve_pairs(scratch.combined, x.n());
   listed.rows = out.rows;
   loops.pairs(product, columns, listed.first, listed.second);

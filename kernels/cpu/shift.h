@@ -44,7 +44,7 @@ inline void multiply_shift(Engine& engine, const Shift& loops, const Product& pr
 #if FRI_PAIRS_IN_LANES
     if (fits_tags(engine)) {
       Pairs left = multiply_pairs(loops, product, own, reserve_pairs(scratch.paired, own.n()),
-                                  scratch, [](Span) {});
+                                  0, scratch, [](Span) {});
       return output.append(task, worker, 2 * left.n, [&](Span place) {
         unpair(left, place);
         left = left.from(place.n / 2);

@@ -117,7 +117,8 @@ class ShiftStep {
     const bool fits = place.n == kColumns && x.n() <= kColumns;
     const Pairs pairs = multiply_pairs(
         *static_cast<const Shift*>(multiply_->loops), engine_.product_of(*multiply_), x,
-        fits ? place : reserve_pairs(scratch.paired, x.n()), scratch, [&](Span columns) {
+        fits ? place : reserve_pairs(scratch.paired, x.n()), kColumns / 16, scratch,
+        [&](Span columns) {
           for (const Call* call = calls_; call < multiply_; ++call)
             if (call->kind == kTransform)
               call->mapping().apply(call->functor, context, columns);
@@ -125,17 +126,12 @@ class ShiftStep {
               measure(call, x.low, x.high, 0);
         });
 
-    const Span even{pairs.rows, pairs.first, pairs.n},
-        odd{scratch.listed.keys.data(), pairs.second, pairs.n};
-    for (const Call* call = multiply_ + 1; call < compress_; ++call) {
-      if (call->kind == kMeasureRanges) {
-        measure(call, even, {even.keys, odd.values, odd.n}, 1);
-        continue;
-      }
-      for (i64 i = 0; i < odd.n; i += kLanes) store(odd.keys + i, load<Words>(even.keys + i) + 1);
-      call->mapping().apply(call->functor, context, even);
-      call->mapping().apply(call->functor, context, odd);
-    }
+    const Span even{pairs.rows, pairs.first, pairs.n};
+    for (const Call* call = multiply_ + 1; call < compress_; ++call)
+      if (call->kind == kTransform)
+        call->mapping().apply_to_pairs(call->functor, context, even, pairs.second);
+      else
+        measure(call, even, {pairs.rows, pairs.second, pairs.n}, 1);
     if (!fits) copy(pairs, place);
     for (i64 i = pairs.n; i < place.n; ++i) place.first[i] = place.second[i] = 0;
   }

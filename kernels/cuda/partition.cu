@@ -16,7 +16,8 @@ FRI_DEVICE void take_places(Vector v, int n_ranks, int n_segments, u32* table, V
       const u32 peers = __match_any_sync(kAllLanes, owner);
       const int leader = __ffs(peers) - 1;
       u32 place = 0;
-      if (i < n && lane() == leader) place = atomicAdd(table + owner * n_segments + segment, u32(__popc(peers)));
+      if (i < n && lane() == leader)
+        place = atomicAdd(table + owner * n_segments + segment, u32(__popc(peers)));
       place = __shfl_sync(kAllLanes, place, leader) + __popc(peers & ((1u << lane()) - 1));
       if (i < n) visit(int(i), int(place));
     }

@@ -1,11 +1,14 @@
 // The Ising guide: factors for the count of walls, the count of up spins, and the strip's ends.
 // Parameters: by_walls (by half their count), by_ups, by_ends (by the top two bits, then the lowest
-// two), top_shift (spins − 2). Single precision serves, since any positive function is a guide.
+// two), products (of those three), top_shift (spins − 2).
 
+// The lowest spin enters last, so that a column's two rows share all the other work.
 FRI_FN Value weight(Key key) const {
-  const u64 spins = u64(key), ends = 4 * (spins >> top_shift) + (spins & 3);
-  return Real(by_walls[popcount(spins ^ spins >> 1) / 2] * by_ups[popcount(spins)] * by_ends[ends]);
+  const u64 rest = u64(key) & ~1ull, runs = popcount(rest & ~(2 * rest)), ups = popcount(rest);
+  return (products + 132 * (4 * ups + (rest >> top_shift)) + 4 * runs)[u64(key) & 3];
 }
+
+FRI_FN bool is_positive() const { return true; }
 
 // The same for the SixteenKeys of cpu/lanes/sixteen.h, whose tables are too short for 64 spins.
 FRI_FN bool has_guides() const { return top_shift < 62; }

@@ -12,7 +12,6 @@ FRI_FN Mask less(Words a, Words b) { return Mask(_mm256_cmpgt_epi64(__m256i(b), 
 FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
   return _mm256_and_pd(_mm256_cmp_pd(low, a, _CMP_LE_OQ), _mm256_cmp_pd(a, high, _CMP_LE_OQ));
 }
-FRI_FN Mask is_odd(Words a) { return as_doubles(-(a & 1)); }
 FRI_FN u32 bits_of(Mask mask) { return _mm256_movemask_pd(mask); }
 FRI_FN Doubles select(Mask mask, Doubles a, Doubles b) { return _mm256_blendv_pd(b, a, mask); }
 FRI_FN Doubles where(Mask mask, Doubles a) { return _mm256_and_pd(mask, a); }
@@ -107,15 +106,13 @@ FRI_FN Words prefix_sums(Words a) {
   const __m256i halves = _mm256_unpackhi_epi64(__m256i(a), __m256i(a));
   return a + Words(_mm256_permute2x128_si256(halves, halves, 0x08));
 }
-FRI_FN Words shift_in(Words before, Words a) {
-  const __m256i between = _mm256_permute2x128_si256(__m256i(before), __m256i(a), 0x21);
-  return Words(_mm256_alignr_epi8(__m256i(a), between, 8));
-}
 // Each lane gains the last four numbers.
 FRI_FN Words advance(Scan& scan, Words a) {
-  const Words twos = a + shift_in(scan.last, a);
-  const Words earlier =
-      Words(_mm256_permute2x128_si256(__m256i(scan.last_twos), __m256i(twos), 0x21));
+  const auto two_back = [](Words before, Words own) FRI_INLINE {
+    return _mm256_permute2x128_si256(__m256i(before), __m256i(own), 0x21);
+  };
+  const Words twos = a + Words(_mm256_alignr_epi8(__m256i(a), two_back(scan.last, a), 8));
+  const Words earlier = Words(two_back(scan.last_twos, twos));
   scan.last = a, scan.last_twos = twos;
   return scan.sums += earlier + twos;
 }

@@ -12,7 +12,6 @@ FRI_FN Mask less(Words a, Words b) { return _mm512_cmplt_epi64_mask(__m512i(a), 
 FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
   return _mm512_mask_cmp_pd_mask(_mm512_cmp_pd_mask(low, a, _CMP_LE_OQ), a, high, _CMP_LE_OQ);
 }
-FRI_FN Mask is_odd(Words a) { return _mm512_test_epi64_mask(__m512i(a), _mm512_set1_epi64(1)); }
 // Not a plain conversion: g++ 12 can spill the result as one byte, and reload it as four.
 FRI_FN u32 bits_of(Mask mask) {
   u32 bits;
@@ -74,9 +73,6 @@ FRI_FN Words prefix_sums(Words a) {
   a += Words(_mm512_alignr_epi64(__m512i(a), zero, 7));
   a += Words(_mm512_alignr_epi64(__m512i(a), zero, 6));
   return a + Words(_mm512_alignr_epi64(__m512i(a), zero, 4));
-}
-FRI_FN Words shift_in(Words before, Words a) {
-  return Words(_mm512_alignr_epi64(__m512i(a), __m512i(before), 7));
 }
 FRI_FN Words last_in_all(Words a) {
   return Words(_mm512_permutexvar_epi64(_mm512_set1_epi64(7), __m512i(a)));

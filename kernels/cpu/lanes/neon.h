@@ -12,7 +12,6 @@ FRI_FN Mask less(Words a, Words b) { return vcltq_s64(int64x2_t(a), int64x2_t(b)
 FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
   return vcleq_f64(low, a) & vcleq_f64(a, high);
 }
-FRI_FN Mask is_odd(Words a) { return vtstq_u64(Mask(a), vdupq_n_u64(1)); }
 FRI_FN u32 bits_of(Mask mask) { return u32(vaddvq_u64(mask & Mask{1, 2})); }
 FRI_FN Doubles select(Mask mask, Doubles a, Doubles b) { return vbslq_f64(mask, a, b); }
 FRI_FN Doubles lesser(Doubles a, Doubles b) { return vminq_f64(a, b); }
@@ -34,7 +33,6 @@ FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) {
 }
 
 FRI_FN Words prefix_sums(Words a) { return a + Words(vextq_u64(Mask{}, Mask(a), 1)); }
-FRI_FN Words shift_in(Words before, Words a) { return Words(vextq_u64(Mask(before), Mask(a), 1)); }
 FRI_FN Words last_in_all(Words a) { return Words(vdupq_laneq_u64(Mask(a), 1)); }
 
 }  // namespace fri

@@ -12,7 +12,6 @@ FRI_FN Mask less(Words a, Words b) { return -Mask(i64(a) < i64(b)); }  // as sig
 FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
   return -Mask((low <= a) & (a <= high));
 }
-FRI_FN Mask is_odd(Words a) { return -(a & 1); }
 // Bit i is lane i.
 FRI_FN u32 bits_of(Mask mask) { return mask & 1; }
 FRI_FN Doubles select(Mask mask, Doubles a, Doubles b) {
@@ -36,8 +35,6 @@ FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) { return select(-Mask(bits)
 
 // Lane i is a₀ + … + aᵢ.
 FRI_FN Words prefix_sums(Words a) { return a; }
-// The last lane of `before`, and then all but the last of a.
-FRI_FN Words shift_in(Words before, Words) { return before; }
 FRI_FN Words last_in_all(Words a) { return a; }
 
 }  // namespace fri

@@ -5,7 +5,8 @@
 using namespace fri;
 
 // A stable counting sort. `counts` starts at zero.
-FRI_EXPORT void partition(Span v, Span out, u32* __restrict owners, i64* __restrict counts, i64 n_ranks) {
+FRI_EXPORT void partition(Span v, Span out, u32* __restrict owners, i64* __restrict counts,
+                          i64 n_ranks) {
   for (i64 i = 0; i < v.n; ++i) owners[i] = owner_of(read_key(v.keys + i), u32(n_ranks));
   // Neighbours often have one owner, and would wait for each other's count.
   if (n_ranks <= 8)
@@ -13,7 +14,8 @@ FRI_EXPORT void partition(Span v, Span out, u32* __restrict owners, i64* __restr
       for (i64 i = 0; i < v.n; ++i) counts[rank] += owners[i] == rank;
   else
     for (i64 i = 0; i < v.n; ++i) ++counts[owners[i]];
-  for (i64 rank = 0, end = 0; rank < n_ranks; ++rank) end += counts[rank], counts[rank] = end - counts[rank];
+  for (i64 rank = 0, end = 0; rank < n_ranks; ++rank)
+    end += counts[rank], counts[rank] = end - counts[rank];
   for (i64 i = 0; i < v.n; ++i) {
     const i64 place = counts[owners[i]]++;
     out.keys[place] = v.keys[i], out.values[place] = v.values[i];
