@@ -50,7 +50,7 @@ class IsingGuide(Weight):
         )
 
     def _products(self) -> np.ndarray:
-        """By the ups, the top two spins, the runs of ups (all without the lowest), and the lowest two."""
+        """By the ups, top two spins and runs of ups, all without spin 0; then by spins 1 and 0."""
         ups, top, runs, low = np.ogrid[:_LONGEST_STRIP, :4, : _LONGEST_STRIP // 2 + 1, :4]
         ends = 4 * np.where(self._spins == 2, low, top) + low
         return self._product(runs - (low == 3), ups + low % 2, ends).ravel()

@@ -115,7 +115,7 @@ class ShiftStep {
     };
 
     const bool fits = place.n == kColumns && x.n() <= kColumns;
-    const Pairs pairs = multiply_pairs(
+    Pairs pairs = multiply_pairs(
         *static_cast<const Shift*>(multiply_->loops), engine_.product_of(*multiply_), x,
         fits ? place : reserve_pairs(scratch.paired, x.n()), kColumns / 16, scratch,
         [&](Span columns) {
@@ -125,6 +125,7 @@ class ShiftStep {
             else
               measure(call, x.low, x.high, 0);
         });
+    pairs.n = min(pairs.n, place.n);  // a column too many only repeats the last rows, with zeros
 
     const Span even{pairs.rows, pairs.first, pairs.n};
     for (const Call* call = multiply_ + 1; call < compress_; ++call)

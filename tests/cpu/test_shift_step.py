@@ -17,11 +17,14 @@ TOP = 2 ** (BITS - 1)
 
 
 def start(kind, n, rng):
-    """Keys whose halves share no rows, all rows or some, or which fill only one half."""
+    """Keys whose halves share no rows, all, some or few, or which fill only one half."""
     some = np.sort(rng.choice(4 * n, n, replace=False)) * (TOP // (4 * n))
+    few = some.copy()
+    few[1024::1024] = some[1023:-1:1024] + TOP  # across the border of every other chunk
     keys = {
         "apart": np.where(rng.random(n) < 0.5, some, some + TOP),
         "shared": np.concatenate([some[: n // 2 + 1], some[: n // 2] + TOP]),
+        "few": few,
         "lower": some,
         "upper": some + TOP,
         "mixed": np.concatenate([some[: 2 * n // 3], some[n // 2 :] + TOP]),
@@ -78,7 +81,7 @@ def assert_follows_numpy(*case, **settings):
         np.testing.assert_allclose(found[i], expected[i], rtol=1e-9, atol=rounding, equal_nan=False)
 
 
-@pytest.mark.parametrize("kind", ["apart", "shared", "lower", "upper", "mixed"])
+@pytest.mark.parametrize("kind", ["apart", "shared", "lower", "upper", "mixed", "few"])
 @pytest.mark.parametrize("n", [3, 17, 511, 512, 513, 1024, 8192, 20_001])
 def test_it_follows_numpy(kind, n):
     assert_follows_numpy(kind, n, guided=n % 2 == 1)
@@ -90,11 +93,21 @@ def test_without_sampling_with_few_samples_and_with_a_tiny_threshold(m, scale):
 
 
 @pytest.mark.parametrize("dtype", [float, pytest.param(np.float32, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("kind", ["apart", "shared", "mixed"])
+@pytest.mark.parametrize("kind", ["apart", "shared", "mixed", "few"])
 def test_threads_and_blocks_change_nothing(kind, dtype):
     expected = run(cpu(1), kind, 40_001, blocks=(4,), dtype=dtype)
     for threads, blocks in [(1, (1, 1, 2)), (2, (4,)), (7, (1, 3))]:
         assert_same_bits(run(cpu(threads), kind, 40_001, blocks=blocks, dtype=dtype), expected)
+
+
+@pytest.mark.filterwarnings("ignore::fri_gpu.FriWarning")
+def test_threads_change_nothing_in_a_long_run():
+    call = {"m": 2**15, "n_iter": 600, "rng": 0, "device": "cpu"}
+    one, two = (
+        fri.eigs(fri.models.Ising2D(22), **call, options=fri.Options(threads=n)).vector
+        for n in (1, 2)
+    )
+    assert_same_bits([one.values, one.keys], [two.values, two.keys])
 
 
 @pytest.mark.parametrize("instructions", ["portable", "avx2"])

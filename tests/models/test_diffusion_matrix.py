@@ -139,6 +139,21 @@ def test_every_back_end_lists_the_same_columns(device, particles, arguments):
     assert f"agree on {device}" in report
 
 
+@pytest.mark.parametrize(("particles", "n_modes"), [(1, 8), (4, 64), (2, 1024)])
+@pytest.mark.filterwarnings("ignore::fri_gpu.FriWarning")
+def test_the_split_step_damps_free_modes_exactly(device, particles, n_modes):
+    """The damping comes from a table, which the widest space is too large for."""
+    gas = PeriodicDiffusion(particles, n_modes=n_modes, external={}, coupling={})
+    keys = np.unique(edge_keys(gas), axis=0)
+    squares = (gas._space.decode(keys) ** 2).sum(axis=(1, 2))
+    step = fri.SplitStep(1 / squares.max())
+    start = fri.SparseVector(keys, np.ones(len(keys)))
+    call = {"which": "LR", "step": step, "m": 100, "n_iter": 2, "device": device}
+    expected = np.exp(-2 * step.epsilon * PI**2 * squares)
+    found = fri.eigs(gas.generator(), v0=start, **call).vector
+    np.testing.assert_allclose(found.values, expected / expected.sum(), rtol=1e-12)
+
+
 @pytest.mark.parametrize("symmetry", SYMMETRIES)
 @pytest.mark.parametrize(("particles", "n_modes"), [(1, 2048), (4, 64), (5, 16), (8, 51)])
 def test_the_orbit_functor_agrees_at_every_width(particles, n_modes, symmetry):

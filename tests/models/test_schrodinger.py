@@ -104,13 +104,14 @@ def test_ten_dimensions_have_ten_times_the_energy():
     assert abs(r.eigenvalue.mean - 5) > 4 * r.eigenvalue.stderr
 
 
-def test_a_good_guide_needs_only_twenty_entries():
+def test_an_exact_guide_leaves_only_rounding_at_twenty_entries():
     grid = {"points": 10, "box": (-4, 4)}
     H, (line, axis) = Schrodinger(10, **grid), dense(1, harmonic, **grid)
     energies, states = linalg.eigh(line)
     guide = H.function(lambda x: np.interp(x, axis[:, 0], abs(states[:, 0])).prod(axis=1))
     r = fri.eigs(H, which="SR", m=20, n_iter=3000, guide=guide, rng=0, device="cpu")
-    assert abs(r.eigenvalue.mean - 10 * energies[0]) < 4 * r.eigenvalue.stderr < 0.05
+    assert r.eigenvalue.mean == pytest.approx(10 * energies[0], rel=1e-13, abs=0)
+    assert r.eigenvalue.stderr < 1e-13
 
 
 def test_the_split_step_is_the_papers_propagator():
