@@ -146,6 +146,7 @@ def test_the_split_step_damps_free_modes_exactly(device, particles, n_modes):
     gas = PeriodicDiffusion(particles, n_modes=n_modes, external={}, coupling={})
     keys = np.unique(edge_keys(gas), axis=0)
     squares = (gas._space.decode(keys) ** 2).sum(axis=(1, 2))
+    keys, squares = keys[squares > 0], squares[squares > 0]  # the generator removes constants
     step = fri.SplitStep(1 / squares.max())
     start = fri.SparseVector(keys, np.ones(len(keys)))
     call = {"which": "LR", "step": step, "m": 100, "n_iter": 2, "device": device}
