@@ -44,7 +44,11 @@ class ArrayEngine(Engine):
     # Stages for a vector that is split over processes. They involve the host.
 
     @abstractmethod
-    def tally(self, v: Buffer, threshold: float) -> Tally: ...
+    def tallies(self, v: Buffer, m: int) -> Callable[[float], Tally]:
+        """A function of θ, for the search that compresses v to m. It lasts until the next call.
+
+        It may need no further pass over v for an infinite θ, or one near the last.
+        """
 
     @abstractmethod
     def mass(self, v: Buffer, plan: Plan) -> int:

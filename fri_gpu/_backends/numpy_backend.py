@@ -1,6 +1,6 @@
 """The NumPy back end: the reference that the others are tested against."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -97,10 +97,16 @@ class NumpyEngine(ArrayEngine):
         rows, self._history = self._history, []
         return np.array(rows).reshape(len(rows), self.n_registers)
 
-    def tally(self, v: Buffer, threshold: float) -> Tally:
+    def tallies(self, v: Buffer, m: int) -> Callable[[float], Tally]:
         sizes = compression.magnitudes(self.view(v)[1])
-        large = sizes > threshold
-        return Tally(int(np.count_nonzero(sizes)), int(large.sum()), float(sizes[~large].sum()))
+
+        def tally(threshold: float) -> Tally:
+            large = sizes > threshold
+            with np.errstate(over="ignore"):
+                small_sum = float(sizes[~large].sum())
+            return Tally(int(np.count_nonzero(sizes)), int(large.sum()), small_sum)
+
+        return tally
 
     def mass(self, v: Buffer, plan: compression.Plan) -> int:
         return int(compression.masses(compression.magnitudes(self.view(v)[1]), plan).sum())

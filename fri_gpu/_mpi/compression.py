@@ -4,20 +4,20 @@ Sampling along the masses takes the pieces in the order of the ranks. Any fixed 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .._backends.array_engine import ArrayEngine
 from .._backends.compression import UNTHRESHOLDED, Plan, compressed_capacity, pivotal
-from .._backends.engine import COMPRESS_REGISTERS, THRESHOLD, Tally
+from .._backends.engine import THRESHOLD, Tally
 from .._backends.faults import Fault, raise_fault
 from .._backends.layout import Buffer
-from .._backends.operands import Norm
 from .._random import Stream
 from .world import World
 
-_NORM = Norm()
+_Tallies = Callable[[float], Tally]
 
 
 class SplitCompression:
@@ -36,53 +36,54 @@ class SplitCompression:
         normalize: bool,
         stream: Stream,
     ) -> None:
-        self._local.measure(_NORM, v, slot)
-        registers = self._local.read_registers()[slot : slot + COMPRESS_REGISTERS]
+        own = self._local.tallies(v, m)
+        last = self._local.read_registers()[slot + THRESHOLD]
+        first = self._tally(own, last or math.inf)  # the last θ is a hint
         with np.errstate(over="ignore"):
-            norm = float(self._world.meet(registers[0]).sum())
+            norm = float(self._world.meet(own(math.inf).small_sum).sum())
         if not math.isfinite(norm):
             raise_fault(Fault.NOT_FINITE)
-        first = self._tally(v, registers[THRESHOLD] or math.inf)  # the last θ is a hint
         plan = Plan(method, m, 0.0, 1 / norm if normalize and norm else 1.0)
         if first.nnz <= m:
             kept = first.nnz
         elif method == "truncate":
-            plan, kept = self._largest(v, plan, norm), m
+            plan, kept = self._largest(own, plan, norm), m
         else:
-            theta, kept = self._threshold(v, plan, norm, first)
+            theta, kept = self._threshold(own, plan, norm, first)
             plan = self._place(v, replace(plan, threshold=theta), stream)
         self._sample(v, out, plan, stream)
         self._local.write_registers(slot, [norm, first.nnz, kept, plan.threshold])
 
-    def _tally(self, v: Buffer, theta: float) -> Tally:
+    def _tally(self, own: _Tallies, theta: float) -> Tally:
         """Of the whole vector. Magnitudes equal to θ count as large, since they are kept."""
-        own = self._local.tally(v, math.nextafter(theta, 0))
-        nnz, n_large, small_sum = self._world.meet(*own).sum(axis=1).tolist()
+        each = self._world.meet(*own(math.nextafter(theta, 0)))
+        with np.errstate(over="ignore"):
+            nnz, n_large, small_sum = each.sum(axis=1).tolist()
         return Tally(int(nnz), int(n_large), small_sum)
 
-    def _threshold(self, v: Buffer, plan: Plan, norm: float, tally: Tally) -> tuple[float, int]:
+    def _threshold(self, own: _Tallies, plan: Plan, norm: float, tally: Tally) -> tuple[float, int]:
         """θ and τ. At any cut with τ < m, S/(m − τ) is an upper bound. Repeating it falls to θ."""
         m, theta = plan.m, norm / plan.m
         if plan.method in UNTHRESHOLDED:
             return theta, 0
         if tally.n_large < m:
             theta = min(theta, tally.small_sum / (m - tally.n_large))
-        while (tally := self._tally(v, theta)).n_large < m:
+        while (tally := self._tally(own, theta)).n_large < m:
             if not (lower := tally.small_sum / (m - tally.n_large)) < theta:
                 break
             theta = lower
         return theta, tally.n_large
 
-    def _largest(self, v: Buffer, plan: Plan, norm: float) -> Plan:
+    def _largest(self, own: _Tallies, plan: Plan, norm: float) -> Plan:
         """Bisect on the bits of the m-th largest magnitude. The first ranks keep their ties."""
         low, high = 1, int(np.float64(norm).view(np.int64)) + 1
         while high - low > 1:
             middle = (low + high) // 2
-            is_enough = self._tally(v, np.int64(middle).view(float)).n_large >= plan.m
+            is_enough = self._tally(own, np.int64(middle).view(float)).n_large >= plan.m
             low, high = (middle, high) if is_enough else (low, middle)
         theta = float(np.int64(low).view(float))
-        own = [self._local.tally(v, cut).n_large for cut in (theta, math.nextafter(theta, 0))]
-        above, from_theta = self._world.meet(*own, dtype=np.int64)
+        counts = [own(cut).n_large for cut in (theta, math.nextafter(theta, 0))]
+        above, from_theta = self._world.meet(*counts, dtype=np.int64)
         return replace(
             plan, threshold=theta, extra=self._allow(from_theta - above, plan.m - above.sum())
         )

@@ -19,7 +19,7 @@ from .._backends.operands import Columns, FunctionSums, Map, Norm, Probe
 from .._backends.owners import owners
 from .._random import Stream, replica_seed
 from .compression import SplitCompression
-from .exchange import Exchange, count_below, round_length
+from .exchange import MAIN_BOX, Exchange, count_below, round_length
 from .pieces import in_order
 from .ranged_product import RangedProduct, boxed_columns
 from .world import World
@@ -96,7 +96,7 @@ class SplitEngine(Engine):
             return self._local.extract(_own(v), _own(taken))
         keys = self.view(taken)[0]
         cuts = np.array([[0, *count_below(keys, borders), len(keys)]])
-        visitors = self.exchange.stretches(_own(taken), cuts[:, :-1], cuts[:, 1:])
+        visitors = self.exchange.stretches(_own(taken), cuts[:, :-1], cuts[:, 1:], MAIN_BOX)
         self._local.extract(_own(v), visitors)
         self.exchange.to_owners(visitors, _own(taken))
 
@@ -134,7 +134,7 @@ class SplitEngine(Engine):
         random = Stream(self.seed, self._step, stream)
         kept = piece = self._emptied(out)
         if _split(v).borders is not None:
-            kept = self.exchange.box("kept", min(int(_own(v).count[0]), out.capacity + 1))
+            kept = self.exchange.box(MAIN_BOX, min(int(_own(v).count[0]), out.capacity + 1))
         self._compress(_own(v), kept, m, method, slot, normalize, random)
         if kept is not piece:
             self.exchange.to_owners(kept, piece)

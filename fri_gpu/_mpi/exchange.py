@@ -17,6 +17,7 @@ from .._keys import key_shape
 from .transport import Transport
 from .world import World
 
+MAIN_BOX = "main"  # for whatever a single call needs most room for
 SHORTEST_ROUND = 2**16  # entries
 _SHORTEST_MESSAGE = 2**12
 _MOST_ROUNDS = 64
@@ -51,22 +52,25 @@ class Exchange:
                 self._local.merge(inbox, counts, gap := self._local.part(out, written, free))
                 written += int(gap.count[0])
             else:
-                waiting.append(self._local.view(self._merged(inbox, counts)))
+                self._local.merge(inbox, counts, merged := self._local.buffer(int(counts.sum())))
+                waiting.append(self._local.view(merged))
                 written = _write(waiting, out, written, free)
         out.count.fill(written)
         lengthen(self._local, out, total := written + sum(len(keys) for keys, _ in waiting))
         out.count.fill(_write(waiting, out, written, total))
 
-    def stretches(self, v: Buffer, begins: np.ndarray, ends: np.ndarray) -> Buffer:
+    def stretches(self, v: Buffer, begins: np.ndarray, ends: np.ndarray, name: str) -> Buffer:
         """Send rank r the entries from begins[:, r] up to ends[:, r], each once. v is on the host.
 
-        Gives the sum of what arrives, with its zeros.
+        The sum of what arrives, with its zeros, is left in the box of this name.
         """
-        positions, sent = union_of(begins.T, ends.T)
-        outbox = self.box("out", len(positions))
+        parts, sent = union_of(begins.T, ends.T)
+        outbox = self.box(name, total := int(sent.sum()))
         for source, target in ((v.keys, outbox.keys), (v.values, outbox.values)):
-            source.take(positions, axis=0, out=target[: len(positions)], mode="clip")
-        return self._merged(*self._travel(outbox, sent))
+            np.concatenate([source[:0], *(source[part] for part in parts)], out=target[:total])
+        inbox, counts = self._travel(outbox, sent)
+        self._local.merge(inbox, counts, merged := self.box(name, int(counts.sum())))
+        return merged
 
     def quantiles(self, n_parts: int, source: int, keys: Callable[[], Array]) -> np.ndarray:
         """The borders between equal parts of the increasing keys that one rank gives."""
@@ -90,10 +94,6 @@ class Exchange:
         inbox = self.box("in", int(received.sum()))
         self.transport.exchange(outbox, sent, inbox, received)
         return inbox, received
-
-    def _merged(self, inbox: Buffer, counts: np.ndarray) -> Buffer:
-        self._local.merge(inbox, counts, merged := self._local.buffer(int(counts.sum())))
-        return merged
 
 
 def lengthen(engine: ArrayEngine, v: Buffer, capacity: int) -> None:
@@ -120,16 +120,15 @@ def count_below(keys: Array, borders: np.ndarray) -> np.ndarray:
     return to_host(below)
 
 
-def union_of(begins: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The positions that each row's stretches cover, row after row, and their counts."""
+def union_of(begins: np.ndarray, ends: np.ndarray) -> tuple[list[slice], np.ndarray]:
+    """What each row's stretches cover, row after row, and the count of positions in each row."""
     order = np.argsort(begins, axis=1)
     begins = np.take_along_axis(begins, order, 1)
     ends = np.maximum.accumulate(np.take_along_axis(ends, order, 1), axis=1)
     begins[:, 1:] = np.maximum(begins[:, 1:], ends[:, :-1])
-    lengths = ends - begins
-    positions = np.repeat(ends.ravel() - np.cumsum(lengths), lengths.ravel())
-    positions += np.arange(len(positions))
-    return positions, lengths.sum(axis=1)
+    is_used = begins < ends
+    parts = list(map(slice, begins[is_used].tolist(), ends[is_used].tolist()))
+    return parts, (ends - begins).sum(axis=1)
 
 
 def _write(waiting: deque[tuple[Array, Array]], v: Buffer, begin: int, limit: int) -> int:

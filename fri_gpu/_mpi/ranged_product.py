@@ -11,7 +11,7 @@ from .._backends.engine import Sources
 from .._backends.faults import Fault, raise_fault
 from .._backends.layout import Buffer
 from .._backends.operands import Columns
-from .exchange import Exchange, count_below, lengthen, round_length
+from .exchange import MAIN_BOX, Exchange, count_below, lengthen, round_length
 from .world import World
 
 _SAMPLED_COLUMNS = 2048  # at least
@@ -28,7 +28,7 @@ def count_rounds(n_terms: int, n_columns: int, n_ranks: int) -> int:
 
 
 def boxed_columns(n_terms: int, n_columns: int, n_ranks: int) -> int:
-    """About the most that a rank has in its three boxes, if it holds this many."""
+    """About the most that a rank has in its boxes, if it holds this many."""
     return 3 * n_columns * min(n_ranks * _MOST_ROUNDS, n_terms) // _MOST_ROUNDS
 
 
@@ -40,7 +40,8 @@ class RangedProduct:
         self, columns: Columns, terms: Terms, x: Buffer, sources: Sources, out: Buffer
     ) -> np.ndarray:
         """Lengthens out if need be. Gives the keys at which the ranks' ranges meet."""
-        world, local, x = self._world, self._local, self._without_zeros(x)
+        world, local, given = self._world, self._local, x
+        x = self._without_zeros(given)
         n_columns = int(x.count[0])
         (counts,) = world.meet(n_columns, dtype=np.int64)
         n_rounds = count_rounds(columns.max_entries, int(counts.max()), world.size)
@@ -51,26 +52,29 @@ class RangedProduct:
         )
         limits = np.insert(borders, 0, 0, axis=0)
         # Range i has the entries from cuts[:, i] up to cuts[:, i + 1], for each term or source.
-        cuts = [_with_ends(terms.rows_below(x, borders), n_columns)]
-        for _, source in sources:
-            keys = local.view(source)[0]
-            cuts.append(_with_ends(count_below(keys, borders)[None], len(keys)))
+        cuts = {x: [_with_ends(terms.rows_below(x, borders), n_columns)]}
+        sources = [(coefficient, x if v is given else v) for coefficient, v in sources]
+        for _, v in sources:
+            keys = local.view(v)[0]
+            cuts.setdefault(v, []).append(_with_ends(count_below(keys, borders)[None], len(keys)))
 
         out.count.fill(0)
         unlisted = columns.max_entries * n_columns
         for turn in range(n_rounds):
-            own, *added = (
-                self._exchange.stretches(v, at[:, turn:-1:n_rounds], at[:, turn + 1 :: n_rounds])
-                for v, at in zip([x, *(v for _, v in sources)], cuts, strict=True)
-            )
+            arrived = {}
+            for i, (v, lists) in enumerate(cuts.items()):
+                at = np.concatenate(lists)
+                begins, ends = at[:, turn:-1:n_rounds], at[:, turn + 1 :: n_rounds]
+                box = f"source {i}" if i else MAIN_BOX
+                arrived[v] = self._exchange.stretches(v, begins, ends, box)
+            own, added = arrived[x], [(coefficient, arrived[v]) for coefficient, v in sources]
             within = limits[world.rank * n_rounds + turn :][:2]
             ends = _with_ends(terms.rows_below(own, within), int(own.count[0]))
             listed, written = int((ends[:, 2] - ends[:, 1]).sum()), int(out.count[0])
-            most = written + listed + sum(int(v.count[0]) for v in added)
+            most = written + listed + sum(int(v.count[0]) for _, v in added)
             lengthen(local, out, min(most, local.layout.size))
             gap = local.part(out, written, out.capacity)
-            scaled = [(c, v) for (c, _), v in zip(sources, added, strict=True)]
-            terms.multiply(own, scaled, within, gap)
+            terms.multiply(own, added, within, gap)
             out.count += gap.count
             unlisted -= listed
         # A term whose rows do not rise can send a column to the wrong rank, where none lists it.

@@ -16,6 +16,7 @@ from .._vector import SparseVector, as_values, as_vector, combine
 from .columns import DiagonalOf, OffDiagonal, Term, list_entries
 from .weights import Constant, Weight, linear_combination
 
+_CHECKED_KEYS = 2**14
 _START_KEYS = 4096
 
 
@@ -73,7 +74,7 @@ class Operator:
             raise TypeError("products of operators are not supported: write A @ (B @ v)")
         vector = as_vector(v, "v", self.shape[0])
         keys, values = to_host(vector.keys), to_host(vector.values)
-        self._check_keys(keys, "v")
+        self._check_many_keys(keys, "v")
         with np.errstate(over="ignore", invalid="ignore"):
             rows, entries, positions = self._list(keys)
             parts = combine(rows, entries * values[positions])
@@ -168,6 +169,11 @@ class Operator:
 
     def _check_keys(self, keys: np.ndarray, name: str) -> None:
         """Raise a ValueError if a key below the size still means nothing."""
+
+    def _check_many_keys(self, keys: np.ndarray, name: str) -> None:
+        """In batches, since a model may unpack a key into hundreds of bytes."""
+        for begin in range(0, len(keys), _CHECKED_KEYS):
+            self._check_keys(keys[begin : begin + _CHECKED_KEYS], name)
 
     def _start(self, which: str) -> SparseVector:
         """The default v0. Irregular values overlap with every eigenvector that they reach."""

@@ -112,7 +112,7 @@ class LinearProblem(Problem):
         if not self.step:
             raise ValueError("step must not be zero")
         self.b = settings.vector(b, "b", size)
-        A._check_keys(self.b.keys, "b")
+        A._check_many_keys(self.b.keys, "b")
         self.hints = A._hints("solve", self.b)
         if scheme == "jacobi":
             self._check_diagonal()

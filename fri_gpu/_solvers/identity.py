@@ -135,7 +135,7 @@ class _Bench:
             return Fingerprint({}, {"entries": sketch(own, to_host(value.values))})
         arrays, keys = dict(sample), sample["keys"]
         if isinstance(value, Operator):
-            value._check_keys(keys, "the file")
+            value._check_many_keys(keys, "the file")
             image = self._image(value, keys)
             arrays["product"] = sketch(image.keys, image.values)
         elif isinstance(value, Observable):

@@ -58,7 +58,7 @@ class SpectralProblem(Problem):
 
     def _images_of(self, keys: np.ndarray, trials: np.ndarray) -> list[SparseVector]:
         """Au for each column u. If A is Hermitian, (Au)ᴴx has none of the noise of its columns."""
-        self.A._check_keys(keys, "trial")
+        self.A._check_many_keys(keys, "trial")
         reached, columns = self.A._slice(keys)
         return [without_zeros(SparseVector._wrap(reached, columns @ u)) for u in trials.T]
 
@@ -88,5 +88,5 @@ def as_start(A: Operator, vector: Any) -> SparseVector:
     start = as_vector(vector, "v0", A.shape[0]).to("cpu")
     if not start.nnz:
         raise ValueError("v0 is zero: give a start with at least one nonzero entry")
-    A._check_keys(start.keys, "v0")
+    A._check_many_keys(start.keys, "v0")
     return SparseVector._wrap(start.keys, start.values / abs(start.values).max())

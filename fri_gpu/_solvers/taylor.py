@@ -149,8 +149,8 @@ class EvolutionProblem(Problem):
         self.source = settings.vector(self.start * 0 if source is None else source, "source", size)
         if not (self.start.nnz or self.source.nnz):
             raise ValueError("v0 is zero: give a start with a nonzero entry, or a source")
-        A._check_keys(self.start.keys, "v0")
-        A._check_keys(self.source.keys, "source")
+        A._check_many_keys(self.start.keys, "v0")
+        A._check_many_keys(self.source.keys, "source")
         self._times = as_values(to_host(t), "t")
         self.step, self.positions = _grid(self._times, n_steps)
 

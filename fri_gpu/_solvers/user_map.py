@@ -126,7 +126,7 @@ class MapProblem(Problem):
         self.start = settings.vector(v0, "v0", size)
         kinds = [self.start.dtype.kind]
         if isinstance(self.function, Operator):
-            self.function._check_keys(self.start.keys, "v0")
+            self.function._check_many_keys(self.start.keys, "v0")
             kinds.append(self.function.dtype.kind)
         elif settings.options.initiator:
             raise ValueError("initiators need an operator: a function has no columns")

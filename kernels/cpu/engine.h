@@ -1,4 +1,4 @@
-// One replica's work arrays. Nothing in them outlives a call, so they cannot affect a result.
+// One replica's work arrays. Nothing in them outlives a step, so a checkpoint can leave them out.
 #pragma once
 #include "cpu/calls.h"
 #include "cpu/team.h"

@@ -8,12 +8,17 @@
 
 namespace fri {
 
-// Around the last step's θ, which moves by about 1/√m.
+// θ moves by about 1/√m in a step.
+inline Bracket bracket_around(double theta, i64 m) {
+  if (!(theta > 0 && theta < 0x1p1000)) return {theta, theta};
+  const double width = 1.005 + 4 / sqrt(m);
+  return {theta / width, theta * width};
+}
+
 inline Bracket first_bracket(const Engine& engine, const Call& call) {
   const double last = engine.state.registers[call.slot + kThresholdRegister];
   if (is_unthresholded(call.plan.method) || !(last > 0 && last < 0x1p1000)) return kNoBracket;
-  const double width = 1.005 + 4 / sqrt(call.plan.m);
-  return {last / width, last * width};
+  return bracket_around(last, call.plan.m);
 }
 
 struct Split {
@@ -66,6 +71,21 @@ inline double find_threshold(Engine& engine, Span v, Survey all, i64 m, i64& n_l
     if (next >= theta) return theta;
     theta = next;
   }
+}
+
+// The nonzeros, those above the plan's θ, and the sum of the others. If `extra` is set, the call
+// before was a tally of the same vector, whose survey may serve again.
+inline void tally(Engine& engine, const Call& call) {
+  const Span v = call.in.used();
+  const double theta = call.plan.threshold;
+  Survey all = call.plan.extra ? total_survey(engine, v) : Survey{};
+  if (!call.plan.extra ||
+      (theta < kInfinity && (theta < all.largest_below || theta >= all.smallest_above)))
+    all = survey(engine, v, bracket_around(min(theta, kLargestDouble), call.plan.m));
+  const Split split = theta < kInfinity ? split_at(engine, v, __builtin_nextafter(theta, kInfinity))
+                                        : Split{0, all.norm};
+  const double answer[3] = {double(all.nnz), double(split.n_large), split.small_sum};
+  memcpy(call.result, answer, sizeof answer);
 }
 
 // The m-th largest magnitude, by selecting among the candidates a byte at a time.

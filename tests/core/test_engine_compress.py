@@ -81,8 +81,10 @@ def test_tally_and_mass(device, layout):
     for n in (0, 1, 1500):
         x = heavy_vector(n, layout) | ({2: 2.0} if n else {})
         v, sizes = rig.put(x), np.abs(list(x.values()))
-        for theta in (0.0, 2.0, np.inf):
-            nnz, n_large, small_sum = rig.engine.tally(v, theta)
+        tally = rig.engine.tallies(v, 100)
+        # Some are near enough to the one before for its pass to serve.
+        for theta in (2.0, 1.9, 2.3, np.inf, np.nextafter(2, 0), 0.0, 1e-3, 30.0, 25.0, 1e308):
+            nnz, n_large, small_sum = tally(theta)
             assert (nnz, n_large) == (np.count_nonzero(sizes), np.sum(sizes > theta))
             assert small_sum == pytest.approx(sizes[sizes <= theta].sum(), rel=1e-12)
         for method, sampled in [("systematic", sizes[sizes < 2]), ("multinomial", sizes)]:

@@ -88,6 +88,7 @@ def test_copies_that_mpi_does_not_join_are_refused(monkeypatch, capsys):
 def test_the_union_of_stretches_has_each_position_once(rows):
     ends = np.sort(np.reshape(rows, (len(rows), 3, 2)))
     expected = [sorted({i for begin, end in row for i in range(begin, end)}) for row in ends]
-    positions, counts = union_of(ends[..., 0], ends[..., 1])
-    assert positions.tolist() == [i for row in expected for i in row]
+    parts, counts = union_of(ends[..., 0], ends[..., 1])
+    positions = [i for part in parts for i in range(part.start, part.stop)]
+    assert positions == [i for row in expected for i in row]
     assert counts.tolist() == [len(row) for row in expected]

@@ -168,9 +168,16 @@ class CpuEngine(ArrayEngine):
         n_rows, self._state.n_rows = self._state.n_rows, 0
         return self._history[:n_rows].copy()
 
-    def tally(self, v: Buffer, threshold: float) -> Tally:
-        nnz, n_large, small_sum = self._ask(Kind.TALLY, v, calls.Plan(threshold=threshold), float)
-        return Tally(int(nnz), int(n_large), small_sum)
+    def tallies(self, v: Buffer, m: int) -> Callable[[float], Tally]:
+        plan = calls.Plan(m=m)
+
+        def tally(threshold: float) -> Tally:
+            plan.threshold = threshold
+            nnz, n_large, small_sum = self._ask(Kind.TALLY, v, plan, float)
+            plan.extra = True
+            return Tally(int(nnz), int(n_large), small_sum)
+
+        return tally
 
     def mass(self, v: Buffer, plan: Plan) -> int:
         return self._ask(Kind.MASS, v, calls.Plan.of(plan), np.uint64)[0]

@@ -1,6 +1,7 @@
 """One replica on a GPU. Counts, norms and thresholds stay in device memory between fetches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -146,9 +147,9 @@ class CudaEngine(ArrayEngine):
         self.host_calls += 1
         return partition(self.gpu, v, out, n_ranks)
 
-    def tally(self, v: Buffer, threshold: float) -> Tally:
+    def tallies(self, v: Buffer, m: int) -> Callable[[float], Tally]:
         self.host_calls += 1
-        return compression.tally(self.gpu, v, threshold)
+        return partial(compression.tally, self.gpu, v)
 
     def mass(self, v: Buffer, plan: Plan) -> int:
         self.host_calls += 1

@@ -41,11 +41,7 @@ static void perform_alone(Engine& engine, const Call& call) {
       return accumulate(engine, call.in.used(), static_cast<Sum*>(call.result), call.n_keys);
     case kSample: return sample(engine, call, call.plan, call.out.capacity + 1);
     case kMass: return store(call.result, total_mass(engine, call.in.used(), call.plan));
-    case kTally: {
-      const Survey all = survey(engine, call.in.used(), {call.plan.threshold, call.plan.threshold});
-      const double tally[3] = {double(all.nnz), double(all.n_above), all.sum_below};
-      return void(memcpy(call.result, tally, sizeof tally));
-    }
+    case kTally: return tally(engine, call);
     default:
       memcpy(state.history + state.n_rows++ * state.n_registers, state.registers,
              state.n_registers * sizeof(double));
