@@ -150,8 +150,14 @@ def search(ordered: Array, keys: Array) -> Array:
     xp = namespace(keys)
     if keys.ndim == 1:
         return xp.searchsorted(ordered, keys)
-    ranks = unique(xp.concatenate([ordered, keys]))[1]
-    return xp.searchsorted(ranks[: len(ordered)], ranks[len(ordered) :])
+    below = xp.zeros(len(keys), np.int64)
+    for bit in reversed(range(len(ordered).bit_length())):
+        more = xp.minimum(below + (1 << bit), len(ordered))
+        is_below = xp.zeros(len(keys), bool)
+        for last, word in zip(ordered[more - 1].T, keys.T, strict=True):
+            is_below = xp.where(last == word, is_below, last < word)
+        below = xp.where(is_below, more, below)
+    return below
 
 
 def lookup(ordered: Array, keys: Array) -> tuple[Array, Array]:

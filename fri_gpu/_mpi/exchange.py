@@ -13,7 +13,7 @@ import numpy as np
 from .._arrays import Array, namespace, to_host
 from .._backends.array_engine import ArrayEngine
 from .._backends.layout import Buffer
-from .._keys import key_shape
+from .._keys import key_shape, search
 from .transport import Transport
 from .world import World
 
@@ -105,19 +105,7 @@ def lengthen(engine: ArrayEngine, v: Buffer, capacity: int) -> None:
 
 
 def count_below(keys: Array, borders: np.ndarray) -> np.ndarray:
-    """The number of keys below each border, without a pass over them."""
-    if not len(borders) or not len(keys):
-        return np.zeros(len(borders), np.int64)
-    xp, n = namespace(keys), len(keys)
-    keys, borders = keys.reshape(n, -1), xp.asarray(borders.reshape(len(borders), -1))
-    below = xp.zeros(len(borders), np.int64)
-    for bit in reversed(range(n.bit_length())):
-        more = xp.minimum(below + (1 << bit), n)
-        is_below = xp.zeros(len(borders), bool)
-        for last, border in zip(keys[more - 1].T, borders.T, strict=True):
-            is_below = xp.where(last == border, is_below, last < border)
-        below = xp.where(is_below, more, below)
-    return to_host(below)
+    return to_host(search(keys, namespace(keys).asarray(borders)))
 
 
 def union_of(begins: np.ndarray, ends: np.ndarray) -> tuple[list[slice], np.ndarray]:
