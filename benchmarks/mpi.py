@@ -24,8 +24,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import fri_gpu as fri
-from fri_gpu._backends.owners import owners
-from fri_gpu._mpi.exchange import round_length
+from fri_gpu._backends.cpu import CpuBackend
+from fri_gpu._backends.layout import Layout
+from fri_gpu._mpi.exchange import Exchange, count_below, union_of
+from fri_gpu._mpi.ranged_product import count_rounds, sampled_columns, with_ends
 from fri_gpu._mpi.world import World
 from fri_gpu._solvers.run import Loop
 
@@ -71,7 +73,19 @@ class Meter:
                 yield
             self._now["busy"] -= time.thread_time()
 
+        def timed(send):
+            def call(*arguments, **keywords):
+                self._now["copying"] -= time.thread_time() + self._now["busy"]
+                answer = send(*arguments, **keywords)
+                self._now["copying"] += time.thread_time() + self._now["busy"]
+                return answer
+
+            return call
+
         Loop.advance, World._or_abort = timed_step, untimed
+        Exchange.stretches, Exchange.to_owners = map(
+            timed, (Exchange.stretches, Exchange.to_owners)
+        )
 
     def medians(self):
         return {name: np.median([step[name] for step in self.steps[1:]]) for name in self.steps[0]}
@@ -128,26 +142,47 @@ def show_measured(one, two):
     show("a rank sends, each step", f"{max(rank['bytes'] for rank in two) / 1e6:.1f} MB")
 
 
+def traffic(x, n_ranks):
+    """The columns, keys of x and listed entries in each of n_ranks ranges of its product."""
+    layout = Layout(GAS.generator().shape[0], x.values.dtype)
+    engine, (term,) = CpuBackend(1).engine(layout, 0, 0), GAS.generator()._terms
+    whole, some = engine.buffer(x.nnz), engine.buffer(x.nnz)
+    engine.load(whole, x.keys, x.values)
+    stride = max(1, x.nnz // sampled_columns(n_ranks))
+    engine.load(some, x.keys[::stride], x.values[::stride])
+    engine.multiply(term.columns, some, rows := engine.buffer(term.columns.capacity(x.nnz)))
+    keys = engine.view(rows)[0]
+    borders = keys[np.arange(1, n_ranks) * len(keys) // n_ranks]
+    cuts = engine.terms(term.columns, 1.0, 0).rows_below(whole, borders)
+    cuts = with_ends(np.vstack([cuts, count_below(x.keys, borders)]), x.nnz)
+    columns = union_of(cuts[:, :-1].T, cuts[:, 1:].T)[1]
+    return columns, np.diff(cuts[-1]), np.diff(cuts[:-1]).sum(axis=0)
+
+
 def show_model(x, rank):
-    """Fewer duplicates meet before the exchange as ranks are added, which pieces of x show."""
-    print(f"\nA MODEL, not a measurement: {x.nnz // 2:,} entries of the iterate on each rank,")
+    """The busiest rank sets each time. Its shares are counted by cutting up this iterate."""
+    held, width = x.nnz / 2, x.keys[0].nbytes + x.values.itemsize
+    print(f"\nA MODEL, not a measurement: {held:,.0f} entries of the iterate on each rank,")
     print(f"{BANDWIDTH / 1e9:g} GB/s for each rank, and {LATENCY * 1e6:g} µs for each message.")
-    print(f"{'ranks':>6}{'m':>10}{'MB sent':>9}{'work, s':>9}{'network, s':>12}{'efficiency':>12}")
+    print(f"{'ranks':>6}{'m':>10}{'MB in':>9}{'work, s':>9}{'network, s':>12}{'efficiency':>12}")
 
-    def entries_per_column(n_ranks):
-        is_own = owners(x.keys, n_ranks) == 0
-        piece = fri.SparseVector(x.keys[is_own], x.values[is_own])
-        return advance(piece, piece.nnz, 1).history["nnz"][0] / piece.nnz
+    def most(n_ranks):
+        return [counts.max() * n_ranks / 2 for counts in traffic(x, n_ranks)]
 
-    on_two = entries_per_column(2)
+    def moved(n_ranks, columns, kept):
+        return (columns + kept) * width * (1 - 1 / n_ranks)
+
+    *on_two, listed_on_two = most(2)
+    print(f"(On two ranks this count gives {moved(2, *on_two) / 1e6:.1f} MB.)")
     for n in (8, 32, 128, 512, 1024):
-        growth = entries_per_column(n) / on_two
-        sent, busy = growth * rank["bytes"] * 2 * (1 - 1 / n), growth * rank["busy"]
-        listed = int(growth * rank["listed"])
-        rounds = math.ceil(listed / round_length(listed, n))
-        messages = 3 * rounds * (n - 1) + rank["collectives"] * math.log2(n)
-        network = sent / BANDWIDTH + messages * LATENCY
-        cells = f"{n:>6}{n * x.nnz / 2:>10.2g}{sent / 1e6:>9.0f}{busy:>9.2f}{network:>12.2f}"
+        columns, kept, listed = most(n)
+        n_bytes = rank["bytes"] * moved(n, columns, kept) / moved(2, *on_two)
+        copying = rank["copying"] * (columns + kept) / sum(on_two) * math.log2(n)
+        busy = (rank["busy"] - rank["copying"]) * listed / listed_on_two + copying
+        rounds = count_rounds(GAS.generator()._terms[0].columns.max_entries, int(held), n)
+        messages = 3 * (rounds + 1) * (n - 1) + rank["collectives"] * rounds * math.log2(n)
+        network = n_bytes / BANDWIDTH + messages * LATENCY
+        cells = f"{n:>6}{n * held:>10.2g}{n_bytes / 1e6:>9.0f}{busy:>9.2f}{network:>12.2f}"
         print(f"{cells}{rank['busy'] / (busy + network):>12.0%}")
 
 
@@ -177,7 +212,7 @@ def main():
     np.testing.assert_allclose(two[0]["first"][1], one["first"][1], rtol=1e-3, equal_nan=False)
     print(f"Five particles, m = {args.m:,}, {one['first'][1]:,.0f} entries before compression")
     show_measured(one, two)
-    # show_model(x, max(two, key=lambda rank: rank["busy"]))
+    show_model(x, max(two, key=lambda rank: rank["busy"]))
 
 
 if __name__ == "__main__":

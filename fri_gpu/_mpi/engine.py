@@ -98,11 +98,11 @@ class SplitEngine(Engine):
         cuts = np.array([[0, *count_below(keys, borders), len(keys)]])
         visitors = self.exchange.stretches(_own(taken), cuts[:, :-1], cuts[:, 1:], MAIN_BOX)
         self._local.extract(_own(v), visitors)
-        self.exchange.to_owners(visitors, _own(taken))
+        self.exchange.to_owners(visitors, _own(taken), is_ranged=True)
 
     def settle(self, v: Buffer) -> None:
         if _split(v).borders is not None:
-            self.exchange.to_owners(_own(v), _own(v))
+            self.exchange.to_owners(_own(v), _own(v), is_ranged=True)
             _split(v).borders = None
 
     def _emptied(self, out: Buffer, room: int = 0) -> Buffer:
@@ -137,7 +137,7 @@ class SplitEngine(Engine):
             kept = self.exchange.box(MAIN_BOX, min(int(_own(v).count[0]), out.capacity + 1))
         self._compress(_own(v), kept, m, method, slot, normalize, random)
         if kept is not piece:
-            self.exchange.to_owners(kept, piece)
+            self.exchange.to_owners(kept, piece, is_ranged=True)
 
     def accumulate(self, v: Buffer, total: Array) -> None:
         self.settle(v)

@@ -35,11 +35,14 @@ class Exchange:
         self.transport = Transport(world, local.xp)
         self._boxes: dict[str, Buffer] = {}
 
-    def to_owners(self, v: Buffer, out: Buffer) -> None:
-        """out, which may be v, gets the sums at this rank's keys. It is lengthened if need be."""
+    def to_owners(self, v: Buffer, out: Buffer, *, is_ranged: bool = False) -> None:
+        """out, which may be v, gets the sums at this rank's keys. It is lengthened if need be.
+
+        If each rank has its own range of keys, all go at once, since rounds would be turns.
+        """
         keys = self._local.view(v)[0]
         (counts,) = self._world.meet(len(keys), dtype=np.int64)
-        longest = int(counts.max())
+        longest = 1 if is_ranged else int(counts.max())
         n_rounds = max(1, -(-longest // round_length(longest, self._world.size)))
         borders = self.quantiles(n_rounds, int(counts.argmax()), lambda: keys)
         written, waiting = 0, deque[tuple[Array, Array]]()

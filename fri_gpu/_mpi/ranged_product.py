@@ -27,6 +27,11 @@ def count_rounds(n_terms: int, n_columns: int, n_ranks: int) -> int:
     return min(_MOST_ROUNDS, max(1, -(-listed // round_length(listed, n_ranks))))
 
 
+def sampled_columns(n_ranges: int) -> int:
+    """How many give the rows that the borders are chosen from."""
+    return max(_SAMPLED_COLUMNS, _SAMPLES_PER_RANGE * n_ranges)
+
+
 def boxed_columns(n_terms: int, n_columns: int, n_ranks: int) -> int:
     """About the most that a rank has in its boxes, if it holds this many."""
     return 3 * n_columns * min(n_ranks * _MOST_ROUNDS, n_terms) // _MOST_ROUNDS
@@ -48,15 +53,15 @@ class RangedProduct:
         borders = self._exchange.quantiles(
             world.size * n_rounds,
             int(counts.argmax()),
-            lambda: self._some_rows(columns, x, _SAMPLES_PER_RANGE * world.size * n_rounds),
+            lambda: self._some_rows(columns, x, sampled_columns(world.size * n_rounds)),
         )
         limits = np.insert(borders, 0, 0, axis=0)
         # Range i has the entries from cuts[:, i] up to cuts[:, i + 1], for each term or source.
-        cuts = {x: [_with_ends(terms.rows_below(x, borders), n_columns)]}
+        cuts = {x: [with_ends(terms.rows_below(x, borders), n_columns)]}
         sources = [(coefficient, x if v is given else v) for coefficient, v in sources]
         for _, v in sources:
             keys = local.view(v)[0]
-            cuts.setdefault(v, []).append(_with_ends(count_below(keys, borders)[None], len(keys)))
+            cuts.setdefault(v, []).append(with_ends(count_below(keys, borders)[None], len(keys)))
 
         out.count.fill(0)
         unlisted = columns.max_entries * n_columns
@@ -69,7 +74,7 @@ class RangedProduct:
                 arrived[v] = self._exchange.stretches(v, begins, ends, box)
             own, added = arrived[x], [(coefficient, arrived[v]) for coefficient, v in sources]
             within = limits[world.rank * n_rounds + turn :][:2]
-            ends = _with_ends(terms.rows_below(own, within), int(own.count[0]))
+            ends = with_ends(terms.rows_below(own, within), int(own.count[0]))
             listed, written = int((ends[:, 2] - ends[:, 1]).sum()), int(out.count[0])
             most = written + listed + sum(int(v.count[0]) for _, v in added)
             lengthen(local, out, min(most, local.layout.size))
@@ -91,7 +96,7 @@ class RangedProduct:
 
     def _some_rows(self, columns: Columns, x: Buffer, n_columns: int) -> np.ndarray:
         keys, values = self._local.view(x)
-        stride = max(1, len(keys) // max(n_columns, _SAMPLED_COLUMNS))
+        stride = max(1, len(keys) // n_columns)
         some = self._local.buffer(len(keys) // stride + 1)
         self._local.load(some, keys[stride // 2 :: stride], values[stride // 2 :: stride])
         rows = self._local.buffer(columns.capacity(some.capacity))
@@ -99,5 +104,5 @@ class RangedProduct:
         return self._local.view(rows)[0]
 
 
-def _with_ends(cuts: np.ndarray, n: int) -> np.ndarray:
+def with_ends(cuts: np.ndarray, n: int) -> np.ndarray:
     return np.pad(cuts, ((0, 0), (1, 1)), constant_values=(0, n))

@@ -46,9 +46,9 @@ def check_a_ranged_product_with_wide_keys(comm):
 def check_only_compressed_vectors_go_to_their_owners(comm):
     lengths, to_owners = [], Exchange.to_owners
 
-    def counted(exchange, v, out):
+    def counted(exchange, v, out, **how):
         lengths.append(int(v.count[0]))
-        to_owners(exchange, v, out)
+        to_owners(exchange, v, out, **how)
 
     with patch.object(Exchange, "to_owners", counted):
         result = fri.eigs(
