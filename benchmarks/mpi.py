@@ -18,6 +18,7 @@ import warnings
 from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -26,8 +27,16 @@ import numpy as np
 import fri_gpu as fri
 from fri_gpu._backends.cpu import CpuBackend
 from fri_gpu._backends.layout import Layout
-from fri_gpu._mpi.exchange import Exchange, count_below, union_of
-from fri_gpu._mpi.ranged_product import count_rounds, sampled_columns, with_ends
+from fri_gpu._mpi.exchange import Exchange, count_below
+from fri_gpu._mpi.ranged_product import (
+    MOST_ROUNDS,
+    RangedProduct,
+    count_columns,
+    count_rounds,
+    sampled_columns,
+    some_rows,
+    with_ends,
+)
 from fri_gpu._mpi.world import World
 from fri_gpu._solvers.run import Loop
 
@@ -83,9 +92,8 @@ class Meter:
             return call
 
         Loop.advance, World._or_abort = timed_step, untimed
-        Exchange.stretches, Exchange.to_owners = map(
-            timed, (Exchange.stretches, Exchange.to_owners)
-        )
+        RangedProduct._send = timed(RangedProduct._send)
+        Exchange.to_owners = timed(Exchange.to_owners)
 
     def medians(self):
         return {name: np.median([step[name] for step in self.steps[1:]]) for name in self.steps[0]}
@@ -142,47 +150,48 @@ def show_measured(one, two):
     show("a rank sends, each step", f"{max(rank['bytes'] for rank in two) / 1e6:.1f} MB")
 
 
-def traffic(x, n_ranks):
-    """The columns, keys of x and listed entries in each of n_ranks ranges of its product."""
-    layout = Layout(GAS.generator().shape[0], x.values.dtype)
-    engine, (term,) = CpuBackend(1).engine(layout, 0, 0), GAS.generator()._terms
-    whole, some = engine.buffer(x.nnz), engine.buffer(x.nnz)
-    engine.load(whole, x.keys, x.values)
-    stride = max(1, x.nnz // sampled_columns(n_ranks))
-    engine.load(some, x.keys[::stride], x.values[::stride])
-    engine.multiply(term.columns, some, rows := engine.buffer(term.columns.capacity(x.nnz)))
-    keys = engine.view(rows)[0]
-    borders = keys[np.arange(1, n_ranks) * len(keys) // n_ranks]
-    cuts = engine.terms(term.columns, 1.0, 0).rows_below(whole, borders)
+class Shares(NamedTuple):
+    """The most that a rank has of each, as a multiple of an equal share of the iterate."""
+
+    columns: float  # that it is sent
+    kept: float  # keys of the iterate in its range, which it sends to their owners
+    listed: float
+    n_rounds: int
+
+
+def count_shares(x, n_ranks):
+    """Cuts up the product of the whole iterate, as this many ranks would."""
+    operator, n_ranges = GAS.generator(), n_ranks * MOST_ROUNDS
+    engine = CpuBackend(1).engine(Layout(operator.shape[0], x.values.dtype), 0, 0)
+    columns, held = operator._terms[0].columns, x.nnz / n_ranks
+    engine.load(whole := engine.buffer(x.nnz), x.keys, x.values)
+    rows = some_rows(engine, columns, whole, n_ranks)
+    borders = rows[np.arange(1, n_ranges) * len(rows) // n_ranges]
+    cuts = engine.terms(columns, 1.0, 0).rows_below(whole, borders)
     cuts = with_ends(np.vstack([cuts, count_below(x.keys, borders)]), x.nnz)
-    columns = union_of(cuts[:, :-1].T, cuts[:, 1:].T)[1]
-    return columns, np.diff(cuts[-1]), np.diff(cuts[:-1]).sum(axis=0)
+    n_rounds = count_rounds(cuts[:-1], columns.max_entries * held / MOST_ROUNDS, np.asarray)
+    cuts = cuts[:, :: MOST_ROUNDS // n_rounds]
+    counts = count_columns(cuts), np.diff(cuts[-1]), np.diff(cuts[:-1]).sum(axis=0)
+    return Shares(*(c.reshape(n_ranks, -1).sum(axis=1).max() / held for c in counts), n_rounds)
 
 
 def show_model(x, rank):
-    """The busiest rank sets each time. Its shares are counted by cutting up this iterate."""
-    held, width = x.nnz / 2, x.keys[0].nbytes + x.values.itemsize
-    print(f"\nA MODEL, not a measurement: {held:,.0f} entries of the iterate on each rank,")
+    """Scales what a rank of two was measured to cost. Summing what arrives takes log₂ n passes."""
+    two = count_shares(x, 2)
+    print(f"\nA MODEL, not a measurement: {x.nnz // 2:,} entries of the iterate on each rank,")
     print(f"{BANDWIDTH / 1e9:g} GB/s for each rank, and {LATENCY * 1e6:g} µs for each message.")
-    print(f"{'ranks':>6}{'m':>10}{'MB in':>9}{'work, s':>9}{'network, s':>12}{'efficiency':>12}")
-
-    def most(n_ranks):
-        return [counts.max() * n_ranks / 2 for counts in traffic(x, n_ranks)]
-
-    def moved(n_ranks, columns, kept):
-        return (columns + kept) * width * (1 - 1 / n_ranks)
-
-    *on_two, listed_on_two = most(2)
-    print(f"(On two ranks this count gives {moved(2, *on_two) / 1e6:.1f} MB.)")
+    print(f"{'ranks':>6}{'m':>10}{'MB':>9}{'work, s':>9}{'network, s':>12}{'efficiency':>12}")
     for n in (8, 32, 128, 512, 1024):
-        columns, kept, listed = most(n)
-        n_bytes = rank["bytes"] * moved(n, columns, kept) / moved(2, *on_two)
-        copying = rank["copying"] * (columns + kept) / sum(on_two) * math.log2(n)
-        busy = (rank["busy"] - rank["copying"]) * listed / listed_on_two + copying
-        rounds = count_rounds(GAS.generator()._terms[0].columns.max_entries, int(held), n)
-        messages = 3 * (rounds + 1) * (n - 1) + rank["collectives"] * rounds * math.log2(n)
+        own = count_shares(x, n)
+        growth = (own.columns + own.kept) / (two.columns + two.kept)
+        n_bytes = rank["bytes"] * growth * 2 * (1 - 1 / n)
+        products = own.listed / two.listed + sampled_columns(n) / (x.nnz / 2)
+        busy = (rank["busy"] - rank["copying"]) * products
+        busy += rank["copying"] * growth * math.log2(n)
+        messages = 3 * (own.n_rounds + 1) * (n - 1)
+        messages += rank["collectives"] * own.n_rounds * math.log2(n)
         network = n_bytes / BANDWIDTH + messages * LATENCY
-        cells = f"{n:>6}{n * held:>10.2g}{n_bytes / 1e6:>9.0f}{busy:>9.2f}{network:>12.2f}"
+        cells = f"{n:>6}{n * x.nnz / 2:>10.2g}{n_bytes / 1e6:>9.0f}{busy:>9.2f}{network:>12.2f}"
         print(f"{cells}{rank['busy'] / (busy + network):>12.0%}")
 
 

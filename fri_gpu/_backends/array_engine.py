@@ -30,6 +30,8 @@ class Terms(NamedTuple):
     rows_below: Callable[[Buffer, np.ndarray], np.ndarray]
     # Of x, the sources, one or two keys, and out: the rows from the first key on, below any second.
     multiply: Callable[[Buffer, Sources, np.ndarray, Buffer], None]
+    # Of a vector, the begins and ends of stretches, and out: it gets them end to end.
+    gather: Callable[[Buffer, np.ndarray, np.ndarray, Buffer], None]
 
 
 class ArrayEngine(Engine):

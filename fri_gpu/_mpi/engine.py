@@ -95,8 +95,8 @@ class SplitEngine(Engine):
         if (borders := _split(v).borders) is None:
             return self._local.extract(_own(v), _own(taken))
         keys = self.view(taken)[0]
-        cuts = np.array([[0, *count_below(keys, borders), len(keys)]])
-        visitors = self.exchange.stretches(_own(taken), cuts[:, :-1], cuts[:, 1:], MAIN_BOX)
+        sent = np.diff([0, *count_below(keys, borders), len(keys)])
+        visitors = self.exchange.send(_own(taken), sent, MAIN_BOX)
         self._local.extract(_own(v), visitors)
         self.exchange.to_owners(visitors, _own(taken), is_ranged=True)
 

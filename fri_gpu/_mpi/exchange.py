@@ -62,15 +62,8 @@ class Exchange:
         lengthen(self._local, out, total := written + sum(len(keys) for keys, _ in waiting))
         out.count.fill(_write(waiting, out, written, total))
 
-    def stretches(self, v: Buffer, begins: np.ndarray, ends: np.ndarray, name: str) -> Buffer:
-        """Send rank r the entries from begins[:, r] up to ends[:, r], each once. v is on the host.
-
-        The sum of what arrives, with its zeros, is left in the box of this name.
-        """
-        parts, sent = union_of(begins.T, ends.T)
-        outbox = self.box(name, total := int(sent.sum()))
-        for source, target in ((v.keys, outbox.keys), (v.values, outbox.values)):
-            np.concatenate([source[:0], *(source[part] for part in parts)], out=target[:total])
+    def send(self, outbox: Buffer, sent: np.ndarray, name: str) -> Buffer:
+        """The ranks get this many entries each, in turn. What arrives is summed in a box."""
         inbox, counts = self._travel(outbox, sent)
         self._local.merge(inbox, counts, merged := self.box(name, int(counts.sum())))
         return merged
@@ -109,17 +102,6 @@ def lengthen(engine: ArrayEngine, v: Buffer, capacity: int) -> None:
 
 def count_below(keys: Array, borders: np.ndarray) -> np.ndarray:
     return to_host(search(keys, namespace(keys).asarray(borders)))
-
-
-def union_of(begins: np.ndarray, ends: np.ndarray) -> tuple[list[slice], np.ndarray]:
-    """What each row's stretches cover, row after row, and the count of positions in each row."""
-    order = np.argsort(begins, axis=1)
-    begins = np.take_along_axis(begins, order, 1)
-    ends = np.maximum.accumulate(np.take_along_axis(ends, order, 1), axis=1)
-    begins[:, 1:] = np.maximum(begins[:, 1:], ends[:, :-1])
-    is_used = begins < ends
-    parts = list(map(slice, begins[is_used].tolist(), ends[is_used].tolist()))
-    return parts, (ends - begins).sum(axis=1)
 
 
 def _write(waiting: deque[tuple[Array, Array]], v: Buffer, begin: int, limit: int) -> int:

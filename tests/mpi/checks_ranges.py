@@ -8,8 +8,8 @@ import pytest
 
 import fri_gpu as fri
 from fri_gpu._backends.layout import Layout
+from fri_gpu._mpi import ranged_product
 from fri_gpu._mpi.exchange import Exchange
-from fri_gpu._mpi.ranged_product import RangedProduct
 from fri_gpu._mpi.world import World
 from tests.mpi.checks_engine import small_limits, split_engine
 from tests.mpi.checks_solvers import assert_close
@@ -37,8 +37,9 @@ def check_a_ranged_product_with_wide_keys(comm):
     expected = run().vector
     assert expected.nnz > 1000
     # Without a sample, the borders are useless, and the last rank must make room for everything.
-    for sampled in (RangedProduct._some_rows, lambda *_: []):
-        with small_limits(), patch.object(RangedProduct, "_some_rows", sampled):
+    changes = [("some_rows", []), *(("count_rounds", n) for n in (1, 2, 4, 8))]
+    for name, answer in changes:
+        with patch.object(ranged_product, name, return_value=answer):
             found = run(comm=comm).vector
         assert abs((found - expected).values).sum() < 1e-12 * abs(expected.values).sum()
 

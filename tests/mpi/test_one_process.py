@@ -17,8 +17,8 @@ from fri_gpu._backends.owners import owners
 from fri_gpu._cli import main
 from fri_gpu._mpi import launcher
 from fri_gpu._mpi.engine import share
-from fri_gpu._mpi.exchange import union_of
 from fri_gpu._mpi.node import fair_threads
+from fri_gpu._mpi.ranged_product import count_rounds, union_of
 
 
 @pytest.mark.parametrize("layout", [Layout(2**40, np.dtype("f8")), Layout(2**100, np.dtype("c8"))])
@@ -88,7 +88,14 @@ def test_copies_that_mpi_does_not_join_are_refused(monkeypatch, capsys):
 def test_the_union_of_stretches_has_each_position_once(rows):
     ends = np.sort(np.reshape(rows, (len(rows), 3, 2)))
     expected = [sorted({i for begin, end in row for i in range(begin, end)}) for row in ends]
-    parts, counts = union_of(ends[..., 0], ends[..., 1])
-    positions = [i for part in parts for i in range(part.start, part.stop)]
-    assert positions == [i for row in expected for i in row]
-    assert counts.tolist() == [len(row) for row in expected]
+    covered = np.stack(union_of(ends[..., 0], ends[..., 1]), axis=2)
+    assert [[i for begin, end in row for i in range(begin, end)] for row in covered] == expected
+
+
+@pytest.mark.parametrize(
+    ("limit", "n_rounds"), [(90, 1), (89, 2), (50, 2), (30, 4), (29, 8), (1, 8)]
+)
+def test_a_product_takes_the_fewest_rounds_that_fit(limit, n_rounds):
+    """Two terms, ten columns apart, over two ranks with 80 columns each."""
+    cuts = 10 * np.arange(17) + np.array([[0], [10]])
+    assert count_rounds(cuts, limit, lambda counts: counts) == n_rounds

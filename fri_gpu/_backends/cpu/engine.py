@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -208,7 +209,8 @@ class CpuEngine(ArrayEngine):
         def multiply(x: Buffer, sources: Sources, limits: np.ndarray, out: Buffer) -> None:
             call(Kind.MULTIPLY_TERMS, x, out, limits, **self._sources(sources))
 
-        return Terms(rows_below, multiply)
+        unit = self.core.compiler.unit(self.layout, "exchange")
+        return Terms(rows_below, multiply, partial(exchange.gather, unit))
 
     def merge(self, runs: Buffer, counts: np.ndarray, out: Buffer) -> None:
         self._involve_host()

@@ -21,6 +21,11 @@ def partition(unit: CDLL, v: Buffer, out: Buffer, n_ranks: int) -> np.ndarray:
     return counts
 
 
+def gather(unit: CDLL, v: Buffer, begins: np.ndarray, ends: np.ndarray, out: Buffer) -> None:
+    edges = np.stack([begins.ravel(), ends.ravel()], axis=1, dtype=np.int64)
+    unit.gather(_Span.of(v), _Span.of(out), edges.ctypes, c_int64(len(edges)))
+
+
 def merge(unit: CDLL, runs: Buffer, counts: np.ndarray, out: Buffer) -> None:
     edges = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=edges[1:])

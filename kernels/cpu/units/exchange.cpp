@@ -1,7 +1,7 @@
-// The two passes around an exchange between processes: grouping by owner, and summing what arrives.
-// Neither has a branch that depends on the keys, since owners and the order of runs are random.
+// The passes around an exchange between processes: packing what leaves, and summing what arrives.
+// None has a branch that depends on the keys, since owners and the order of runs are random.
 #include "common/owner.h"
-#include "cpu/operands.h"
+#include "cpu/array.h"
 using namespace fri;
 
 // A stable counting sort. `counts` starts at zero.
@@ -21,6 +21,14 @@ FRI_EXPORT void partition(Span v, Span out, u32* __restrict owners, i64* __restr
     out.keys[place] = v.keys[i], out.values[place] = v.values[i];
   }
   for (i64 rank = n_ranks - 1; rank; --rank) counts[rank] -= counts[rank - 1];
+}
+
+// Puts stretches end to end. `edges` has the begin and the end of each.
+FRI_EXPORT void gather(Span v, Span out, const i64* edges, i64 n_stretches) {
+  for (; n_stretches--; edges += 2) {
+    const Span stretch = v.part(edges[0], edges[1]);
+    copy(stretch, out), out = out.from(stretch.n);
+  }
 }
 
 static i64 sum_two(Span a, Span b, Span out) {
