@@ -176,7 +176,7 @@ def count_shares(x, n_ranks):
 
 
 def show_model(x, rank):
-    """Scales what a rank of two was measured to cost. Summing what arrives takes log₂ n passes."""
+    """Scales what a rank of two was measured to cost. Summing n lists is taken to cost log₂ n."""
     two = count_shares(x, 2)
     print(f"\nA MODEL, not a measurement: {x.nnz // 2:,} entries of the iterate on each rank,")
     print(f"{BANDWIDTH / 1e9:g} GB/s for each rank, and {LATENCY * 1e6:g} µs for each message.")
@@ -199,7 +199,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("-m", type=int, default=10**6)
     parser.add_argument("--steps", type=int, default=8)
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--work", help=argparse.SUPPRESS)
     args = parser.parse_args()
     warnings.simplefilter("ignore", fri.FriWarning)  # the runs are too short for error bars

@@ -20,8 +20,6 @@ from .faults import Fault, raise_fault
 from .layout import Buffer
 from .operands import Columns, Context, FunctionSums, Map, Probe
 
-_MOST_ADDED = 8  # more runs than this are sorted as one list
-
 
 class Terms(NamedTuple):
     """The product of columns whose order is "terms", with an x on the host that has no zeros."""
@@ -35,6 +33,8 @@ class Terms(NamedTuple):
 
 
 class ArrayEngine(Engine):
+    _most_added = 8  # more runs than this are sorted as one list
+
     @abstractmethod
     def current_step(self) -> int:
         """The step count. It involves the host."""
@@ -69,9 +69,9 @@ class ArrayEngine(Engine):
         return None
 
     def merge(self, runs: Buffer, counts: np.ndarray, out: Buffer) -> None:
-        """Sum sorted runs that lie end to end, and may spoil them. out has room for them all."""
+        """Sum sorted runs that lie end to end. out has room for them all."""
         edges = [0, *np.cumsum(counts).tolist()]
-        if len(counts) > _MOST_ADDED:
+        if len(counts) > self._most_added:
             self.combine(runs.keys[: edges[-1]], runs.values[: edges[-1]], out)
         else:
             self.add([(1.0, self.part(runs, *run)) for run in pairwise(edges)], out)

@@ -19,7 +19,7 @@ from .._backends.operands import Columns, FunctionSums, Map, Norm, Probe
 from .._backends.owners import owners
 from .._random import Stream, replica_seed
 from .compression import SplitCompression
-from .exchange import MAIN_BOX, Exchange, count_below, round_length
+from .exchange import INBOX, Exchange, count_below, round_length
 from .pieces import in_order
 from .ranged_product import RangedProduct, boxed_columns
 from .world import World
@@ -94,11 +94,13 @@ class SplitEngine(Engine):
         self.settle(taken)
         if (borders := _split(v).borders) is None:
             return self._local.extract(_own(v), _own(taken))
-        keys = self.view(taken)[0]
+        keys, values = self.view(taken)
+        values.fill(1)  # since zeros do not travel
         sent = np.diff([0, *count_below(keys, borders), len(keys)])
-        visitors = self.exchange.send(_own(taken), sent, MAIN_BOX)
+        visitors = self.exchange.send(_own(taken), sent, "visitors")
         self._local.extract(_own(v), visitors)
-        self.exchange.to_owners(visitors, _own(taken), is_ranged=True)
+        self.exchange.to_owners(visitors, visitors, is_ranged=True)
+        self._local.extract(visitors, _own(taken))
 
     def settle(self, v: Buffer) -> None:
         if _split(v).borders is not None:
@@ -134,7 +136,7 @@ class SplitEngine(Engine):
         random = Stream(self.seed, self._step, stream)
         kept = piece = self._emptied(out)
         if _split(v).borders is not None:
-            kept = self.exchange.box(MAIN_BOX, min(int(_own(v).count[0]), out.capacity + 1))
+            kept = self.exchange.box(INBOX, min(int(_own(v).count[0]), out.capacity + 1))
         self._compress(_own(v), kept, m, method, slot, normalize, random)
         if kept is not piece:
             self.exchange.to_owners(kept, piece, is_ranged=True)

@@ -17,7 +17,7 @@ from .._keys import key_shape, search
 from .transport import Transport
 from .world import World
 
-MAIN_BOX = "main"  # for whatever a single call needs most room for
+OUTBOX, INBOX = "out", "in"
 SHORTEST_ROUND = 2**16  # entries
 _SHORTEST_MESSAGE = 2**12
 _MOST_ROUNDS = 64
@@ -39,6 +39,7 @@ class Exchange:
         """out, which may be v, gets the sums at this rank's keys. It is lengthened if need be.
 
         If each rank has its own range of keys, all go at once, since rounds would be turns.
+        v may then be the inbox.
         """
         keys = self._local.view(v)[0]
         (counts,) = self._world.meet(len(keys), dtype=np.int64)
@@ -47,7 +48,7 @@ class Exchange:
         borders = self.quantiles(n_rounds, int(counts.argmax()), lambda: keys)
         written, waiting = 0, deque[tuple[Array, Array]]()
         for begin, end in pairwise([0, *count_below(keys, borders).tolist(), len(keys)]):
-            outbox = self.box("out", end - begin)
+            outbox = self.box(OUTBOX, end - begin)
             sent = self._local.partition(self._local.part(v, begin, end), outbox, self._world.size)
             inbox, counts = self._travel(outbox, sent)
             free = end if out is v else out.capacity
@@ -87,7 +88,7 @@ class Exchange:
     def _travel(self, outbox: Buffer, sent: np.ndarray) -> tuple[Buffer, np.ndarray]:
         """What every rank has for this one, end to end, and the counts."""
         received = self.transport.counts(sent)
-        inbox = self.box("in", int(received.sum()))
+        inbox = self.box(INBOX, int(received.sum()))
         self.transport.exchange(outbox, sent, inbox, received)
         return inbox, received
 

@@ -13,7 +13,7 @@ from .._backends.engine import Sources
 from .._backends.faults import Fault, raise_fault
 from .._backends.layout import Buffer
 from .._backends.operands import Columns
-from .exchange import MAIN_BOX, Exchange, count_below, lengthen, round_length
+from .exchange import OUTBOX, Exchange, count_below, lengthen, round_length
 from .world import World
 
 MOST_ROUNDS = 8
@@ -40,7 +40,7 @@ class RangedProduct:
         unlisted = columns.max_entries * int(x.count[0])
         for turn in range(n_rounds):
             arrived = {
-                v: self._send(terms, v, at, turn, f"source {i}" if i else MAIN_BOX)
+                v: self._send(terms, v, at, turn, f"source {i}" if i else OUTBOX)
                 for i, (v, at) in enumerate(cuts.items())
             }
             own, added = arrived[x], [(coefficient, arrived[v]) for coefficient, v in sources]

@@ -36,7 +36,7 @@ def test_partition_groups_by_owner_and_keeps_the_order(device, layout):
         np.testing.assert_array_equal(to_host(out.values[:n]), order)
 
 
-@pytest.mark.parametrize("n_runs", [2, 3, 4, 5, 37])
+@pytest.mark.parametrize("n_runs", [600, 2, 3, 4, 5, 37])
 def test_merge_sums_any_number_of_runs(device, n_runs):
     engine = select_backend(device).engine(Layout(2**40, np.dtype("f8")), 0, 0)
     random = np.random.default_rng(n_runs)

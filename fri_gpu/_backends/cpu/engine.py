@@ -44,6 +44,8 @@ class Recording:
 
 
 class CpuEngine(ArrayEngine):
+    _most_added = 512
+
     def __init__(self, core: Core, layout: Layout, n_registers: int, seed: int) -> None:
         super().__init__(np, layout, n_registers, seed)
         self.core = core
@@ -211,10 +213,6 @@ class CpuEngine(ArrayEngine):
 
         unit = self.core.compiler.unit(self.layout, "exchange")
         return Terms(rows_below, multiply, partial(exchange.gather, unit))
-
-    def merge(self, runs: Buffer, counts: np.ndarray, out: Buffer) -> None:
-        self._involve_host()
-        exchange.merge(self.core.compiler.unit(self.layout, "exchange"), runs, counts, out)
 
     # What a program needs.
 

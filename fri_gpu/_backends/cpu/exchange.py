@@ -1,4 +1,4 @@
-"""The passes around an exchange of entries between processes."""
+"""Packing the entries that go to other processes."""
 
 from ctypes import CDLL, Structure, c_int64, c_void_p
 
@@ -24,10 +24,3 @@ def partition(unit: CDLL, v: Buffer, out: Buffer, n_ranks: int) -> np.ndarray:
 def gather(unit: CDLL, v: Buffer, begins: np.ndarray, ends: np.ndarray, out: Buffer) -> None:
     edges = np.stack([begins.ravel(), ends.ravel()], axis=1, dtype=np.int64)
     unit.gather(_Span.of(v), _Span.of(out), edges.ctypes, c_int64(len(edges)))
-
-
-def merge(unit: CDLL, runs: Buffer, counts: np.ndarray, out: Buffer) -> None:
-    edges = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=edges[1:])
-    unit.merge.restype = c_int64
-    out.count[0] = unit.merge(_Span.of(runs), _Span.of(out), edges.ctypes, c_int64(len(counts)))
