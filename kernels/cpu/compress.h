@@ -8,6 +8,13 @@ namespace fri {
 
 constexpr i64 kSampledPiece = 16384;
 
+// A task's first entries come without prefetching, so long vectors get longer tasks. Masses are
+// integers, so the choice changes no result.
+inline i64 sampled_length(const Engine& engine, i64 n) {
+  const bool is_long = engine.team_for(n) && n >= 48 * kSampledPiece * engine.n_workers;
+  return is_long ? 4 * kSampledPiece : kSampledPiece;
+}
+
 inline u64 total_mass(Engine& engine, Span v, const Plan& plan) {
   const Selection rule(plan);
   u64 total = 0;
@@ -34,7 +41,8 @@ inline const Tag* draw_points(Scratch& scratch, const Plan& plan, const Stream& 
 class Sampling {
  public:
   Sampling(Engine& engine, Team* team, Span v, const Plan& plan, const Stream& stream, Span out)
-      : plan_(plan),
+      : piece_length(sampled_length(engine, v.n)),
+        plan_(plan),
         rule_(plan),
         stream_(stream),
         method_(plan.threshold ? plan.method : i64(kSystematic)),
@@ -48,6 +56,8 @@ class Sampling {
     mark_pivotal(v, rule_, stream, plan.extra, engine.marks.reserve(v.n));
     hits_ = engine.marks.data();
   }
+
+  const i64 piece_length;
 
   i64 length() const { return length_.total(); }
   bool suits_lanes() const { return method_ == kSystematic && rule_.suits_lanes(); }
@@ -87,7 +97,7 @@ class Sampling {
 
   i64 select(i64 task, Span piece, Span out) {
     if (method_ == kPivotal) {
-      const unsigned char* hits = hits_ + task * kSampledPiece;
+      const unsigned char* hits = hits_ + task * piece_length;
       return select_by(piece, rule_, out, [&](i64 i, u64) { return hits[i]; });
     }
     if (method_ == kIndependent || method_ == kRounding)
@@ -149,7 +159,7 @@ FRI_FN void sample(Engine& engine, const Call& call, Span v, const Plan& plan, i
   Team* team = engine.team_for(v.n);
   const Span room = call.out.room().part(0, min(limit, call.out.capacity));
   Sampling sampling(engine, team, v, plan, engine.context(call.stream).stream, room);
-  share(team, pieces_of(v.n, kSampledPiece),
+  share(team, pieces_of(v.n, sampling.piece_length),
         [&](i64 task, int worker) { sample_piece(sampling, task, engine.scratch[worker]); });
   engine.set_count(call.out, min(sampling.length(), limit));
 }
@@ -157,7 +167,7 @@ FRI_FN void sample(Engine& engine, const Call& call, Span v, const Plan& plan, i
 inline void sample(Engine& engine, const Call& call, const Plan& plan, i64 limit) {
   const Span v = call.in.used();
   sample(engine, call, v, plan, limit, [&](Sampling& sampling, i64 task, Scratch& scratch) {
-    sampling.sample_piece(task, piece_of(v, task, kSampledPiece), scratch);
+    sampling.sample_piece(task, piece_of(v, task, sampling.piece_length), scratch);
   });
 }
 

@@ -81,7 +81,7 @@ inline Span with_slack(Span half, const Key* end, Key later, Span spare) {
 }
 
 // Lists the columns in the order of their rows, and those rows, in whole blocks.
-inline void merge_columns(const Halves x, const Span columns, Key* rows, Scratch& scratch) {
+FRI_FN void merge_columns(const Halves x, const Span columns, Key* rows, Scratch& scratch) {
   const Span spare = scratch.combined.reserve(x.n() + 2 * kSlack);
   const Span low = with_slack(x.low, x.end, x.top_bit, spare);
   const Span high = with_slack(x.high, x.end, 2 * x.top_bit, spare.from(x.low.n + kSlack));

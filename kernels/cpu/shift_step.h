@@ -44,7 +44,7 @@ class ShiftStep {
   }
 
  private:
-  static constexpr i64 kColumns = kPiece / 2, kChunksPerTask = kSampledPiece / (2 * kColumns);
+  static constexpr i64 kColumns = kPiece / 2, kChunksPerSum = kSampledPiece / kPiece;
   static constexpr i64 kMostRanges = 256;
 
   // Past the calls that can work on a chunk while it is in cache.
@@ -71,35 +71,34 @@ class ShiftStep {
     const i64 begin = chunk * kColumns, n = min(kColumns, n_columns_ - begin);
     return {v_.keys + begin + chunk * kLanes, v_.values + 2 * begin, v_.values + 2 * begin + n, n};
   }
-  i64 end_of(i64 task) const {
-    return min((task + 1) * kChunksPerTask, pieces_of(n_columns_, kColumns));
-  }
 
   void multiply() {
-    const i64 n_tasks = pieces_of(v_.n, kSampledPiece);
+    const i64 n_chunks = pieces_of(v_.n, kPiece), n_groups = pieces_of(n_chunks, kChunksPerSum);
     i64 n_sums = 0;
     for (const Call* call = calls_; call < compress_; ++call) n_sums += call->n_outputs;
-    Sum* sums = engine_.partial_sums[0].reserve(n_tasks * n_sums);
+    Sum* sums = engine_.partial_sums[0].reserve(n_groups * n_sums);
     const Halves x = halves_of(engine_, multiply_->in.used());
     const Bracket bracket = first_bracket(engine_, *compress_);
     forget_candidates(engine_);
-    Survey* surveys = engine_.surveys.reserve(pieces_of(v_.n, kPiece));
+    Survey* surveys = engine_.surveys.reserve(n_chunks);
 
-    share(engine_.team_for(v_.n), n_tasks, [&](i64 task, int worker) {
+    const i64 per_task = sampled_length(engine_, v_.n) / kPiece;
+    share(engine_.team_for(v_.n), pieces_of(n_chunks, per_task), [&](i64 task, int worker) {
       Scratch& scratch = engine_.scratch[worker];
       Sum* own = scratch.sums.reserve(n_sums);
-      for (i64 i = 0; i < n_sums; ++i) own[i] = 0;
-      for (i64 chunk = task * kChunksPerTask; chunk < end_of(task); ++chunk) {
+      for (i64 chunk = task * per_task; chunk < min(n_chunks, (task + 1) * per_task); ++chunk) {
+        if (chunk % kChunksPerSum == 0) memset(static_cast<void*>(own), 0, n_sums * sizeof(Sum));
         multiply_chunk(x, chunk, own, scratch);
         surveys[chunk] = survey_piece(piece_of(v_, chunk, kPiece), bracket, engine_, worker);
+        if ((chunk + 1) % kChunksPerSum == 0 || chunk + 1 == n_chunks)
+          memcpy(sums + chunk / kChunksPerSum * n_sums, own, n_sums * sizeof(Sum));
       }
-      memcpy(sums + task * n_sums, own, n_sums * sizeof(Sum));
     });
 
     for (const Call* call = calls_; call < compress_; ++call)
       for (i64 range = 0; range < call->n_outputs; ++range, ++sums) {
         Sum& total = engine_.state.registers[call->slot + range] = 0;
-        for (i64 task = 0; task < n_tasks; ++task) total += sums[task * n_sums];
+        for (i64 group = 0; group < n_groups; ++group) total += sums[group * n_sums];
       }
   }
 
@@ -108,7 +107,7 @@ class ShiftStep {
     const Halves x =
         between_ranks(all, chunk * kColumns, chunk * kColumns + place.n, scratch.last_split);
     const Context context = engine_.context();
-    const auto measure = [&](const Call* probe, Span a, Span b, Key offset_of_b) {
+    const auto measure = [&](const Call* probe, const Span& a, const Span& b, Key offset_of_b) {
       const auto add = [&](i64 range, Sum sum) { sums[range] += sum; };
       sum_ranges(*probe, a, 0, add), sum_ranges(*probe, b, offset_of_b, add);
       sums += probe->n_outputs;
@@ -138,14 +137,15 @@ class ShiftStep {
   }
 
   void sample_task(Sampling& sampling, i64 task, Scratch& scratch) const {
-    const Span piece = piece_of(v_, task, kSampledPiece);
-    const i64 first = task * kChunksPerTask;
+    const Span piece = piece_of(v_, task, sampling.piece_length);
+    const i64 first = task * sampling.piece_length / kPiece,
+              end = first + pieces_of(piece.n, kPiece);
     if (sampling.suits_pairs())
       return sampling.sample_in_place(task, piece, [&](Systematic& state) {
-        for (i64 chunk = first; chunk < end_of(task); ++chunk) state.select(place_of(chunk));
+        for (i64 chunk = first; chunk < end; ++chunk) state.select(place_of(chunk));
       });
     const Span entries = scratch.listed.reserve(piece.n);
-    for (i64 chunk = first; chunk < end_of(task); ++chunk)
+    for (i64 chunk = first; chunk < end; ++chunk)
       unpair(place_of(chunk), piece_of(entries, chunk - first, 2 * kColumns));
     sampling.sample_piece(task, entries, scratch);
   }
