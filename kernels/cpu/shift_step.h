@@ -107,7 +107,7 @@ class ShiftStep {
     const Halves x =
         between_ranks(all, chunk * kColumns, chunk * kColumns + place.n, scratch.last_split);
     const Context context = engine_.context();
-    const auto measure = [&](const Call* probe, const Span& a, const Span& b, Key offset_of_b) {
+    const auto measure = [&](const Call* probe, Span a, Span b, Key offset_of_b) FRI_INLINE {
       const auto add = [&](i64 range, Sum sum) { sums[range] += sum; };
       sum_ranges(*probe, a, 0, add), sum_ranges(*probe, b, offset_of_b, add);
       sums += probe->n_outputs;
@@ -117,7 +117,7 @@ class ShiftStep {
     Pairs pairs = multiply_pairs(
         *static_cast<const Shift*>(multiply_->loops), engine_.product_of(*multiply_), x,
         fits ? place : reserve_pairs(scratch.paired, x.n()), kColumns / 16, scratch,
-        [&](Span columns) {
+        [&](Span columns) FRI_INLINE {
           for (const Call* call = calls_; call < multiply_; ++call)
             if (call->kind == kTransform)
               call->mapping().apply(call->functor, context, columns);

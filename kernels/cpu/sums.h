@@ -17,14 +17,15 @@ struct Accumulators {
   // In a tree, until one is left for each part of a value.
   template <int parts = 1> FRI_FN double total(int part = 0) const {
     double each[kAccumulators];
-    __builtin_memcpy(each, lanes, sizeof each);
+    FRI_UNROLL for (int j = 0; j < kAccumulators / kLanes; ++j)
+      store(each + j * kLanes, lanes[j] + 0.0);  // a plain copy would keep the lanes in memory
     FRI_UNROLL for (int half = kAccumulators / 2; half >= parts; half /= 2)
       FRI_UNROLL for (int i = 0; i < half; ++i) each[i] += each[half + i];
     return each[part];
   }
 };
 
-inline Sum sum_values(const Value* values, i64 n) {
+__attribute__((noinline)) inline Sum sum_values(const Value* values, i64 n) {
   constexpr int kVectors = kAccumulators / kLanes, kSets = 4, kGroup = kAccumulators / kParts;
   const auto add = [&](Accumulators& set, i64 i) FRI_INLINE {
     const Real* reals = reinterpret_cast<const Real*>(values + i);

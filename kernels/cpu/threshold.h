@@ -37,6 +37,7 @@ inline Split split_at(const Engine& engine, Span v, double theta) {
     for (i64 group = 0; group < part.n_inside; group += kAccumulators) FRI_UNROLL
       for (int j = 0; j < kAccumulators / kLanes; ++j) {
         const i64 i = group + j * kLanes;
+        if (!j) prefetch_ahead(inside + i, kAccumulators);
         const Mask is_used = less(lane_numbers(), in_all(u64(part.n_inside - i)));
         const Doubles sizes = where(is_used, load<Doubles>(inside + i));
         const Mask is_small = less(sizes, in_all(theta));
