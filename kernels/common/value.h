@@ -44,7 +44,16 @@ template <class T> struct Complex {
   template <class U> FRI_FN Complex& operator/=(U b) { return *this = *this / b; }
 
   FRI_FN friend Complex conj(Complex z) { return {z.re, -z.im}; }
-  FRI_FN friend Complex exp(Complex z) { return Complex(cos(z.im), sin(z.im)) * T(exp(z.re)); }
+  FRI_FN friend Complex exp(Complex z) {
+#ifdef __CUDA_ARCH__
+    // CUDA's sin and cos of a double keep an array in local memory, and these do not.
+    if constexpr (sizeof(T) == 8) {
+      const double half_turns = z.im / 3.141592653589793;
+      return Complex(::cospi(half_turns), ::sinpi(half_turns)) * exp(z.re);
+    }
+#endif
+    return Complex(cos(z.im), sin(z.im)) * T(exp(z.re));
+  }
   FRI_FN friend double real_part(Complex z) { return z.re; }
   FRI_FN friend double imag_part(Complex z) { return z.im; }
   FRI_FN friend double modulus(Complex z) {

@@ -52,6 +52,10 @@ def test_each_unit(unit):
         check_unit(unit, 1, "float64", ENDS[1:])
 
 
+def test_the_complex_exponential_needs_no_local_memory():
+    check_unit("transform", 1, "complex128", ENDS[:1])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("words", [1, 2, 3, 4, 8])

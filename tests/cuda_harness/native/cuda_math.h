@@ -27,6 +27,8 @@ inline float fma(float x, float y, float z) { return __builtin_fmaf(x, y, z); }
 inline float fmaf(float x, float y, float z) { return __builtin_fmaf(x, y, z); }
 inline double rsqrt(double x) { return 1 / sqrt(x); }
 inline float rsqrtf(float x) { return 1 / sqrt(x); }
+inline double sinpi(double x) { return sin(3.141592653589793 * __builtin_remainder(x, 2)); }
+inline double cospi(double x) { return cos(3.141592653589793 * __builtin_remainder(x, 2)); }
 inline void sincos(double x, double* s, double* c) { *s = sin(x), *c = cos(x); }
 inline void sincosf(float x, float* s, float* c) { *s = sin(x), *c = cos(x); }
 inline int ilogbf(float x) { return __builtin_ilogbf(x); }
