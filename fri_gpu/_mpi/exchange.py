@@ -42,12 +42,9 @@ class Exchange:
         v may then be the inbox.
         """
         keys = self._local.view(v)[0]
-        (counts,) = self._world.meet(len(keys), dtype=np.int64)
-        longest = 1 if is_ranged else int(counts.max())
-        n_rounds = max(1, -(-longest // round_length(longest, self._world.size)))
-        borders = self.quantiles(n_rounds, int(counts.argmax()), lambda: keys)
+        cuts = [] if is_ranged else self._cut_into_rounds(keys)
         written, waiting = 0, deque[tuple[Array, Array]]()
-        for begin, end in pairwise([0, *count_below(keys, borders).tolist(), len(keys)]):
+        for begin, end in pairwise([0, *cuts, len(keys)]):
             outbox = self.box(OUTBOX, end - begin)
             sent = self._local.partition(self._local.part(v, begin, end), outbox, self._world.size)
             inbox, counts = self._travel(outbox, sent)
@@ -84,6 +81,14 @@ class Exchange:
             self._boxes.pop(name, None)
             self._boxes[name] = self._local.buffer(capacity + capacity // 4)
         return self._boxes[name]
+
+    def _cut_into_rounds(self, keys: Array) -> list[int]:
+        """Where the later rounds begin. The rank with the most keys chooses for all."""
+        (counts,) = self._world.meet(len(keys), dtype=np.int64)
+        longest = int(counts.max())
+        n_rounds = max(1, -(-longest // round_length(longest, self._world.size)))
+        borders = self.quantiles(n_rounds, int(counts.argmax()), lambda: keys)
+        return count_below(keys, borders).tolist()
 
     def _travel(self, outbox: Buffer, sent: np.ndarray) -> tuple[Buffer, np.ndarray]:
         """What every rank has for this one, end to end, and the counts."""
