@@ -1,9 +1,9 @@
 // A whole step x ← Φ(Ax) for order "shift", in two passes, when nothing else will read v = Ax.
 //
-// Such a step waits for memory. So x is read once, and v stays in pairs: a row for every two
-// values. Each chunk of columns has a fixed place in v's arrays, which zeros fill up where columns
-// share their rows. Threads then need nothing from each other, and θ is found as for any other
-// vector.
+// Such a step does little work for each byte. So x is read once, and v stays in pairs: a row for
+// every two values. Each chunk of columns has a fixed place in v's arrays, which zeros fill up
+// where columns share their rows. Threads then need nothing from each other, and θ is found as for
+// any other vector.
 #pragma once
 #include "cpu/compress.h"
 
@@ -37,9 +37,9 @@ class ShiftStep {
     if (engine_.state.faults) return;
     compress(engine_, *compress_, v_, [&](const Plan& plan) {
       sample(engine_, *compress_, v_, plan, compress_->max_entries,
-                    [&](Sampling& sampling, i64 task, Scratch& scratch) {
-                      sample_task(sampling, task, scratch);
-                    });
+             [&](Sampling& sampling, i64 task, Scratch& scratch) {
+               sample_task(sampling, task, scratch);
+             });
     });
   }
 

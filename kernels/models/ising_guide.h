@@ -1,6 +1,6 @@
 // The Ising guide: factors for the count of walls, the count of up spins, and the strip's ends.
 // Parameters: by_walls (by half their count), by_ups, by_ends (by the top two bits, then the lowest
-// two), products (of those three), top_shift (spins − 2).
+// two), products (of those three, of shape 64 × 4 × 33 × 4), top_shift (spins − 2).
 
 // The lowest spin enters last, so that a column's two rows share all the other work.
 FRI_FN Value weight(Key key) const {
