@@ -46,12 +46,13 @@ class IsingGuide(Weight):
         params = {name: AsFloat(table) for name, table in tables.items()}
         self._functor = Functor.from_file(
             "models/ising_guide.h",
-            params | {"products": self._products(), "top_shift": spins - 2},
+            params | {"guide_table": self._products(), "top_shift": spins - 2},
         )
 
     def _products(self) -> np.ndarray:
-        """By the ups, top two spins and runs of ups, all without spin 0; then by spins 1 and 0."""
-        ups, top, runs, low = np.ogrid[:_LONGEST_STRIP, :4, : _LONGEST_STRIP // 2 + 1, :4]
+        """By the top two spins and 33·ups + runs of ups, all without spin 0; then spins 1 and 0."""
+        top, counts, low = np.ogrid[:4, :4096, :4]
+        ups, runs = np.minimum(counts // 33, _LONGEST_STRIP - 1), counts % 33
         ends = 4 * np.where(self._spins == 2, low, top) + low
         return self._product(runs - (low == 3), ups + low % 2, ends).ravel()
 

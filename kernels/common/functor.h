@@ -7,7 +7,7 @@
 //           and `Entry entry(int k)`, which is called with increasing k, perhaps with gaps. A
 //           column may be opened more than once, and is never opened for a value of zero.
 // Weight    Value weight(Key key) const           a diagonal, a guide or an observable
-//           A guide may also have `is_positive` and `guides`, which cpu/units/map.cpp explains.
+//           A guide may also have the members that cpu/guides.h explains.
 // Map       Value apply(Key key, Value value, const Context&) const
 #pragma once
 #include "common/context.h"

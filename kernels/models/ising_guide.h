@@ -1,14 +1,16 @@
 // The Ising guide: factors for the count of walls, the count of up spins, and the strip's ends.
 // Parameters: by_walls (by half their count), by_ups, by_ends (by the top two bits, then the lowest
-// two), products (of those three, of shape 64 × 4 × 33 × 4), top_shift (spins − 2).
+// two), guide_table (their products, of shape 4 × 4096 × 4), top_shift (spins − 2).
 
-// The lowest spin enters last, so that a column's two rows share all the other work.
-FRI_FN Value weight(Key key) const {
-  const u64 rest = u64(key) & ~1ull, runs = popcount(rest & ~(2 * rest)), ups = popcount(rest);
-  return (products + 132 * (4 * ups + (rest >> top_shift)) + 4 * runs)[u64(key) & 3];
+// The lowest spin enters last, so that a column's two rows are neighbours in the table.
+template <class Keys, class Count> FRI_FN Keys guide_index(Keys keys, Count count_ones) const {
+  const Keys rest = keys & ~1ull, runs = count_ones(rest & ~(2 * rest)), ups = count_ones(rest);
+  return (rest >> top_shift << 14) + 4 * (33 * ups + runs) + (keys & 3);
 }
 
-FRI_FN bool is_positive() const { return true; }
+FRI_FN Value weight(Key key) const {
+  return guide_table[guide_index(u64(key), [](u64 spins) { return popcount(spins); })];
+}
 
 // The same for the SixteenKeys of cpu/lanes/sixteen.h, whose tables are too short for 64 spins.
 FRI_FN bool has_guides() const { return top_shift < 62; }

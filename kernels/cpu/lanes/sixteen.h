@@ -1,7 +1,6 @@
-// Sixteen keys at once, for a guide that counts bits and reads short tables. Compilers do both one
-// key at a time. It is in assembly, since <immintrin.h> would triple the time to compile a functor.
+// Sixteen keys at once, for a guide whose tables fit in AVX-512's registers.
 #pragma once
-#include "cpu/lanes/types.h"
+#include "cpu/lanes/ones.h"
 
 #define FRI_SIXTEEN (FRI_LANES == 8 && FRI_WORDS == 1 && !FRI_COMPLEX)
 #if FRI_SIXTEEN
@@ -20,7 +19,7 @@ struct SixteenKeys {
     return permute(Numbers(f(first)), Numbers(f(second)), evens);
   }
   template <class F> FRI_FN Numbers count_ones(F f) const {
-    return low_bits([&](Words keys) FRI_INLINE { return ones(f(keys)); });
+    return low_bits([&](Words keys) FRI_INLINE { return fri::count_ones(f(keys)); });
   }
 
   template <int length> static FRI_FN Floats read(const float* table, Numbers index) {
@@ -47,19 +46,6 @@ struct SixteenKeys {
   template <class T> static FRI_FN T permute(T low, T high, Numbers index) {
     __asm__("vpermt2d %2, %1, %0" : "+v"(low) : "v"(index), "v"(high));
     return low;
-  }
-
-  // One table has 4 + a nibble's ones and the other 4 − them, so a distance adds two counts.
-  static FRI_FN Words ones(Words a) {
-    constexpr u64 kBytes = 0x0101010101010101, kLow = 0x0302020102010100, kHigh = kLow + kBytes;
-    const Words counts{kLow, kHigh, kLow, kHigh, kLow, kHigh, kLow, kHigh};
-    Words more, fewer, sums;
-    __asm__("vpshufb %2, %1, %0" : "=v"(more) : "v"(4 * kBytes + counts), "v"(a & 15 * kBytes));
-    __asm__("vpshufb %2, %1, %0"
-            : "=v"(fewer)
-            : "v"(4 * kBytes - counts), "v"(a >> 4 & 15 * kBytes));
-    __asm__("vpsadbw %2, %1, %0" : "=v"(sums) : "v"(more), "v"(fewer));
-    return sums;
   }
 };
 
