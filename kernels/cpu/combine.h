@@ -127,15 +127,15 @@ FRI_FN Totals combine_runs(const i64* ends, i64 n_runs, Key low, Key high, Scrat
   i64* places = scratch.tag_runs.reserve(n_runs + 1);
   places[0] = 0;
   for (i64 run = 0, begin = 0; run < n_runs; begin = ends[run++])
-    places[run + 1] = places[run] + pieces_of(ends[run] - begin, kLanes) * kLanes + kBlock;
+    places[run + 1] = places[run] + room_for_run(ends[run] - begin);
   Tag* tags = scratch.tags.reserve(places[n_runs]);
   Tag* spare = scratch.spare_tags.reserve(places[n_runs]);
-  const i64 n = merge_runs(places, 0, n_runs, tags, spare, [&](i64 run, Tag* place) {
+  const TagRun<1> all = merge_runs(places, 0, n_runs, tags, spare, [&](i64 run, auto place) {
     const i64 begin = run ? ends[run - 1] : 0;
     if (!list(run, listed.part(begin, ends[run]))) return i64(0);
     return tag_nonzero(listed, begin, ends[run], tagger, place);
   });
-  return sum_sorted(tags, n, tagger, listed, scratch);
+  return sum_sorted(all.origin, all.n, tagger, listed, scratch);
 }
 
 }  // namespace fri

@@ -13,13 +13,9 @@ namespace fri {
 
 constexpr double kInfinity = __builtin_inf();
 constexpr u64 kSignBit = 1ull << 63;
-constexpr u32 kEveryLane = (1 << kLanes) - 1;
 
 FRI_FN Words lane_numbers() { return prefix_sums(in_all(1ull)) - 1; }
 FRI_FN u64 first_lane(Words a) { return load<u64>(&a); }
-
-FRI_FN Doubles load_reals(const void* from) { return convert<Doubles>(load<Lanes<Real>>(from)); }
-FRI_FN void store_reals(void* to, Doubles a) { store(to, convert<Lanes<Real>>(a)); }
 
 // The lowest word of key >> shift, for kLanes keys of one or two words.
 FRI_FN Words load_shifted(const Key* keys, int shift) {

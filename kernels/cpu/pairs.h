@@ -72,7 +72,7 @@ inline bool fits_tags(const Engine& engine) { return *engine.state.last_key < kT
 
 // Blocks are read past the end of a half, where there are later columns or keys that stand for
 // them.
-constexpr i64 kSlack = 4 * kBlock;
+constexpr i64 kSlack = 3 * kBlock;
 inline Span with_slack(Span half, const Key* end, Key later, Span spare) {
   if (end - half.keys >= half.n + kSlack) return half;
   copy(half, spare);
@@ -81,21 +81,23 @@ inline Span with_slack(Span half, const Key* end, Key later, Span spare) {
 }
 
 // Lists the columns in the order of their rows, and those rows, in whole blocks.
-FRI_FN void merge_columns(const Halves x, const Span columns, Key* rows, Scratch& scratch) {
+__attribute__((noinline)) inline void merge_columns(const Halves x, const Span columns, Key* rows,
+                                                    Scratch& scratch) {
   const Span spare = scratch.combined.reserve(x.n() + 2 * kSlack);
   const Span low = with_slack(x.low, x.end, x.top_bit, spare);
   const Span high = with_slack(x.high, x.end, 2 * x.top_bit, spare.from(x.low.n + kSlack));
-  const auto tags = [](Twin keys, u64 offset) FRI_INLINE {
-    return Twin{as_doubles(2 * as_words(keys.first) + offset),
-                as_doubles(2 * as_words(keys.second) + offset)};
-  };
   const u64 *low_keys = low.keys, *high_keys = high.keys;
+  const u64 high_offset = kTagBase + 1 - 2 * x.top_bit;
+  const auto rising = [&](int i) FRI_INLINE {
+    return as_doubles(2 * load<Words>(low_keys + i) + kTagBase);
+  };
+  const auto falling = [&](int i) FRI_INLINE {
+    return as_doubles(2 * as_words(load_reversed(high_keys + kBlock - kLanes - i)) + high_offset);
+  };
   const auto take = [&]() FRI_INLINE {
     prefetch_ahead(low_keys, kBlock), prefetch_ahead(high_keys, kBlock);
     i64 n_high;
-    const Twin block =
-        take_lowest(tags(load_block(low_keys), kTagBase),
-                    tags(load_reversed_block(high_keys), kTagBase + 1 - 2 * x.top_bit), n_high);
+    const Block block = take_half<true>(rising, falling, n_high);
     low_keys += kBlock - n_high, high_keys += n_high;
     return block;
   };
@@ -108,14 +110,14 @@ FRI_FN void merge_columns(const Halves x, const Span columns, Key* rows, Scratch
     store_reals(columns.values + i, weave(load_reals(low_values), load_reals(high_values), upper));
     low_values += kLanes - count_bits(upper), high_values += count_bits(upper);
   };
-  // Each turn works on three blocks, so that no stage waits for the one before.
-  Twin sorted = sort_bitonic(take()), taken = take();
+  // Each turn works on two blocks, so that no stage waits for the one before.
+  Block sorted = sort_bitonic<1>(take());
   for (i64 i = 0; i < columns.n; i += kBlock) {
     prefetch_ahead(low_values, kBlock), prefetch_ahead(high_values, kBlock);
     prefetch_ahead(rows + i, kBlock);
-    const Twin next = take(), ready = sorted;
-    sorted = sort_bitonic(taken), taken = next;
-    list(i, as_words(ready.first)), list(i + kLanes, as_words(ready.second));
+    const Block next = take();
+    FRI_UNROLL for (int j = 0; j < 4; ++j) list(i + j * kLanes, as_words(sorted.parts[j]));
+    sorted = sort_bitonic<1>(next);
   }
 }
 

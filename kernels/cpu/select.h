@@ -24,10 +24,13 @@ struct Selection : Sampler {
   // Whether `chances` serves. Subnormal values then round to no mass, and none has over 2^52.
   FRI_FN bool suits_lanes() const { return boost == 1 && exact_from < kInfinity; }
   // The masses, with one unit for an entry that is kept exactly: θ·(unit/θ) always rounds to that.
+  // Each comes plus kRounder's bits, which are a multiple of two units.
+  static constexpr double kRounder = 0x1p53;
   FRI_FN Words chances(const Value* values, bool is_all_kept) const {
     const Doubles sizes = load_moduli(values), least = in_all(exact_from);
-    if (!is_all_kept) return rounded(lesser(sizes, least) * per_threshold);
-    return as_words(unless(less(sizes, least), as_doubles(in_all(unit()))));
+    if (!is_all_kept) return as_words(lesser(sizes, least) * (2 * per_threshold) + kRounder);
+    return as_words(unless(less(sizes, least), as_doubles(in_all(unit())))) +
+           as_words(in_all(kRounder));
   }
 };
 
@@ -43,8 +46,9 @@ template <class Masses> FRI_FN u64 sum_masses(Span piece, Masses masses) {
 }
 
 inline u64 sum_chances(Span piece, const Selection& rule) {
-  return sum_masses(piece, [rule](const Value* values)
-                               FRI_INLINE { return rule.chances(values, rule.keeps_all); });
+  return sum_masses(piece, [rule](const Value* values) FRI_INLINE {
+    return rule.chances(values, rule.keeps_all) - as_words(in_all(rule.kRounder));
+  });
 }
 
 // Of the entries that are not kept exactly.

@@ -107,9 +107,20 @@ class ShiftStep {
     const Halves x =
         between_ranks(all, chunk * kColumns, chunk * kColumns + place.n, scratch.last_split);
     const Context context = engine_.context();
-    const auto measure = [&](const Call* probe, Span a, Span b, Key offset_of_b) FRI_INLINE {
-      const auto add = [&](i64 range, Sum sum) { sums[range] += sum; };
-      sum_ranges(*probe, a, 0, add), sum_ranges(*probe, b, offset_of_b, add);
+    const auto add = [&](i64 range, Sum sum) { sums[range] += sum; };
+    // Most chunks lie within one range of a probe, and then all such probes share one sum.
+    bool has_total = false;
+    Sum total = 0;
+    const auto measure = [&](const Call* probe, Span a, Span b, Key offset_of_b, auto sum_all)
+                             FRI_INLINE {
+      const Span &first = a.n ? a : b, &last = b.n ? b : a;
+      const i64 range = first.n ? range_of(*probe, first.keys[0]) : -1;
+      if (first.n && range != range_of(*probe, last.keys[last.n - 1] + offset_of_b)) {
+        sum_ranges(*probe, a, 0, add), sum_ranges(*probe, b, offset_of_b, add);
+      } else if (range >= 0) {
+        if (!has_total) total = sum_all(), has_total = true;
+        add(range, total);
+      }
       sums += probe->n_outputs;
     };
 
@@ -122,16 +133,23 @@ class ShiftStep {
             if (call->kind == kTransform)
               call->mapping().apply(call->functor, context, columns);
             else
-              measure(call, x.low, x.high, 0);
+              measure(call, x.low, x.high, 0,
+                      [&] { return sum_values(columns.values, columns.n); });
         });
     pairs.n = min(pairs.n, place.n);  // a column too many only repeats the last rows, with zeros
 
+    has_total = false;
     const Span even{pairs.rows, pairs.first, pairs.n};
     for (const Call* call = multiply_ + 1; call < compress_; ++call)
       if (call->kind == kTransform)
-        call->mapping().apply_to_pairs(call->functor, context, even, pairs.second);
+        call->mapping().apply_to_pairs(call->functor, context, even, pairs.second),
+            has_total = false;
       else
-        measure(call, even, {pairs.rows, pairs.second, pairs.n}, 1);
+        measure(call, even, {pairs.rows, pairs.second, pairs.n}, 1, [&] {
+          return pairs.second == pairs.first + pairs.n
+                     ? sum_values(pairs.first, 2 * pairs.n)
+                     : sum_values(pairs.first, pairs.n) + sum_values(pairs.second, pairs.n);
+        });
     if (!fits) copy(pairs, place);
     for (i64 i = pairs.n; i < place.n; ++i) place.first[i] = place.second[i] = 0;
   }

@@ -46,12 +46,17 @@ __attribute__((noinline)) inline Sum sum_values(const Value* values, i64 n) {
   return load_sum(parts) + rest;
 }
 
+// −1 for a key below the probe's first range.
+FRI_FN i64 range_of(const Call& probe, Key key) {
+  return bisect(0, probe.n_keys, [&](i64 i) { return probe.keys[i] <= key; }) - 1;
+}
+
 // Calls found(range, sum) for the probe's ranges that meet the keys, with `offset` added to each.
 template <class Found> FRI_FN void sum_ranges(const Call& probe, Span v, Key offset, Found found) {
   if (!v.n) return;
   const auto key = [&](i64 i) { return v.keys[i] + offset; };
   const Key* edges = probe.keys;
-  i64 range = max(0, bisect(0, probe.n_keys, [&](i64 i) { return edges[i] <= key(0); }) - 1);
+  i64 range = max(0, range_of(probe, key(0)));
   if (range == probe.n_keys) return;
   const auto find = [&](i64 from, Key edge) {
     return key(v.n - 1) < edge ? v.n : gallop(from, v.n, 1, [&](i64 i) { return key(i) < edge; });

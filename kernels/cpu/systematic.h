@@ -8,7 +8,7 @@
 
 namespace fri {
 
-constexpr int kChosenAtOnce = 64;  // a bit for each
+constexpr int kChosenAtOnce = 64, kPairsAtOnce = kChosenAtOnce / 2;  // a bit for each
 
 // Chooses among entries that are laid along a line.
 class Line {
@@ -26,21 +26,25 @@ class Line {
     return changes(parities);
   }
 
-  FRI_FN u64 choose(const Value* first, const Value* second) {
+#if FRI_PAIRS_IN_LANES
+  // Pairs are weighed a turn ahead, so this must come before the first group.
+  FRI_FN void weigh(const Pairs pairs) {
+    later_ = rule_.chances(pairs.second, false), both_ = rule_.chances(pairs.first, false) + later_;
+  }
+  // Among the first group. `meanwhile(i)` is other work for the turn that starts at pair i.
+  template <class Work> FRI_FN u64 choose(const Pairs pairs, const Work& meanwhile) {
     u64 parities = 0;
-    Words later, both;
-    const auto weigh = [&](int i) FRI_INLINE {
-      later = rule_.chances(second + i, false), both = rule_.chances(first + i, false) + later;
-    };
-    weigh(0);
-    FRI_UNROLL_LANES for (int i = 0; i < kChosenAtOnce / 2; i += kLanes) {
-      const Words after = advance(scan_, both), between = after - later;
-      if (i + kLanes < kChosenAtOnce / 2) weigh(i + kLanes);  // a turn ahead
-      parities |= u64(zipped_bits_at(between, after, rule_.bits)) << 2 * i;
+    FRI_UNROLL_LANES for (int i = 0; i < kPairsAtOnce; i += kLanes) {
+      const Words later = later_, both = both_;
+      weigh(pairs.from(i + kLanes < kPairsAtOnce || pairs.n > kPairsAtOnce ? i + kLanes : 0));
+      const Words after = advance(scan_, both);
+      parities |= u64(zipped_bits_at(after - later, after, rule_.bits)) << 2 * i;
       __asm__("" : "+r"(parities));  // or g++ would spill the vectors, and gather their bits last
+      meanwhile(i);
     }
     return changes(parities);
   }
+#endif
 
  private:
   FRI_FN u64 changes(u64 parities) {
@@ -52,6 +56,7 @@ class Line {
   const Selection rule_;
   Scan scan_;
   u64 parity_;
+  Words later_{}, both_{};
 };
 
 // Puts chosen entries end to end. It counts those that do not fit, but writes nothing past the end.
@@ -73,21 +78,19 @@ struct Chosen {
   }
 
 #if FRI_PAIRS_IN_LANES
-  FRI_FN void take(const Key* rows, const Value* first, const Value* second, u64 chosen) {
-    if (__builtin_expect(has_room(popcount(chosen)), true)) {
-      FRI_UNROLL_LANES for (int i = 0; i < kChosenAtOnce / 2; i += kLanes) {
-        const u32 low = chosen >> 2 * i & kEveryLane,
-                  high = chosen >> (2 * i + kLanes) & kEveryLane;
-        const Twin keys = compact_zipped(load<Words>(rows + i), low, high);
-        const Twin values =
-            compact_zipped({load_reals(first + i), load_reals(second + i)}, low, high);
-        put(keys.first, values.first, low), put(keys.second, values.second, high);
-      }
+  // Of the kLanes pairs from the i-th on. There must be room.
+  FRI_FN void take_turn(const Pairs pairs, u64 chosen, int i) {
+    n += compact_pairs(pairs.rows + i, pairs.first + i, pairs.second + i, chosen >> 2 * i,
+                       out.keys + n, out.values + n);
+  }
+  FRI_FN void take(const Pairs pairs, u64 chosen) {
+    if (has_room(popcount(chosen))) {
+      FRI_UNROLL_LANES for (int i = 0; i < kPairsAtOnce; i += kLanes) take_turn(pairs, chosen, i);
       return;
     }
     for (; chosen; chosen &= chosen - 1) {
       const int i = lowest_bit(chosen);
-      put(rows[i / 2] + i % 2, (i % 2 ? second : first)[i / 2]);
+      put(pairs.rows[i / 2] + i % 2, (i % 2 ? pairs.second : pairs.first)[i / 2]);
     }
   }
 
@@ -106,7 +109,7 @@ struct Chosen {
 // Its methods work on copies of the state, which no store can alias, so those stay in registers.
 struct Systematic {
   const Selection& rule;
-  u64 position;  // on the line
+  u64 position;  // on the line, but for a multiple of two units
   Chosen chosen;
 
   void select(Span piece) {
@@ -123,28 +126,45 @@ struct Systematic {
 #if FRI_PAIRS_IN_LANES
   // Not for a rule that keeps all.
   void select(Pairs pairs) {
-    constexpr int kPairs = kChosenAtOnce / 2;
+    const i64 n_whole = pairs.n - pairs.n % kPairsAtOnce;
+    if (n_whole) select_groups({pairs.rows, pairs.first, pairs.second, n_whole});
+    if (n_whole == pairs.n) return;
+    Key rows[kPairsAtOnce] = {};
+    Value first[kPairsAtOnce] = {}, second[kPairsAtOnce] = {};
+    copy(pairs.from(n_whole), {rows, first, second});
+    select_groups({rows, first, second, kPairsAtOnce});
+  }
+#endif
+
+ private:
+#if FRI_PAIRS_IN_LANES
+  // Choosing is bound by arithmetic and taking by stores, so a group is taken while the next is
+  // chosen.
+  __attribute__((noinline)) void select_groups(Pairs pairs) {
     Line line(rule, position);
     Chosen own = chosen;
-    Key rows[kPairs];
-    Value first[kPairs], second[kPairs];
-    for (; pairs.n > 0; pairs = pairs.from(kPairs)) {
-      if (pairs.n < kPairs) {
-        for (int i = 0; i < kPairs; ++i) rows[i] = 0, first[i] = second[i] = 0;
-        copy(pairs, {rows, first, second});
-        pairs = {rows, first, second, kPairs};
-      }
-      prefetch_ahead(pairs.first, kPairs), prefetch_ahead(pairs.second, kPairs);
-      const u64 bits = line.choose(pairs.first, pairs.second);
-      prefetch_ahead(pairs.rows, kPairs);
-      prefetch_ahead(own.out.keys + own.n, kPairs), prefetch_ahead(own.out.values + own.n, kPairs);
-      own.take(pairs.rows, pairs.first, pairs.second, bits);
+    const auto choose = [&](auto meanwhile) FRI_INLINE {
+      const u64 bits = line.choose(pairs, [&](int i) FRI_INLINE {
+        if (i % 8 == 0) {
+          prefetch_ahead(pairs.first + i, 8), prefetch_ahead(pairs.second + i, 8);
+          prefetch_ahead(pairs.rows + i, 8);
+          prefetch_ahead(own.out.keys + own.n, 8), prefetch_ahead(own.out.values + own.n, 8);
+        }
+        meanwhile(i);
+      });
+      return pairs = pairs.from(kPairsAtOnce), bits;
+    };
+    line.weigh(pairs);
+    while (pairs.n) {
+      u64 bits = choose([](int) {});
+      while (pairs.n && own.has_room(popcount(bits)))
+        bits = choose([&](int i) FRI_INLINE { own.take_turn(pairs.from(-kPairsAtOnce), bits, i); });
+      own.take(pairs.from(-kPairsAtOnce), bits);
     }
     finish(line.sum(), own.n);
   }
 #endif
 
- private:
   // Gives the entries that were just taken their new values.
   void finish(u64 sum, i64 n) {
     const Selection own = rule;

@@ -57,7 +57,8 @@ inline void break_ties(Tag* tags, i64 n, const Tagger& coarse, Span listed) {
 }
 
 // Tags the nonzero entries from begin to end, and gives their number.
-FRI_FN i64 tag_nonzero(Span listed, i64 begin, i64 end, Tagger tagger, Tag* tags) {
+template <int way>
+FRI_FN i64 tag_nonzero(Span listed, i64 begin, i64 end, Tagger tagger, TagRun<way> tags) {
   i64 count = 0;
 #if FRI_WORDS <= 2 && !FRI_COMPLEX
   const u64 lowest = u64(tagger.lowest >> tagger.dropped_bits);
@@ -65,8 +66,9 @@ FRI_FN i64 tag_nonzero(Span listed, i64 begin, i64 end, Tagger tagger, Tag* tags
   const auto put = [&](i64 i, u32 present) FRI_INLINE {
     const Words leading = load_shifted(listed.keys + i, tagger.dropped_bits) - lowest;
     const u32 wanted = bits_of(less(Words{}, as_words(load_moduli(listed.values + i)))) & present;
-    store(tags + count,
-          compact(as_doubles((leading << tagger.position_bits) + positions + kTagBase), wanted));
+    const Doubles own =
+        compact(as_doubles((leading << tagger.position_bits) + positions + kTagBase), wanted);
+    store(tags.at(count, kLanes), way > 0 ? own : reverse(own));
     count += count_bits(wanted), positions += kLanes;
   };
   i64 i = begin;
@@ -74,7 +76,7 @@ FRI_FN i64 tag_nonzero(Span listed, i64 begin, i64 end, Tagger tagger, Tag* tags
   put(i, (1 << (end - i)) - 1);
 #else
   for (i64 i = begin; i < end; ++i) {
-    tags[count] = tagger.tag(listed.keys[i], i);
+    *tags.at(count, 1) = tagger.tag(listed.keys[i], i);
     count += listed.values[i] != Value(0);
   }
 #endif

@@ -10,83 +10,110 @@ namespace fri {
 
 constexpr int kTagBits = 62;
 constexpr Tag kTagBase = 1ull << kTagBits >> 1, kEndTag = 0x7FFull << 52;  // infinity
-// Tags are merged in blocks, and a block of end tags follows each run.
-constexpr int kBlock = 2 * kLanes;
 
-FRI_FN void end_run(Tag* end) { store(end, in_all(kEndTag)), store(end + kLanes, in_all(kEndTag)); }
+// Tags are merged in blocks. Each block waits some thirty cycles for the last one's count, which
+// smaller blocks would not fill.
+constexpr int kBlock = 4 * kLanes;
+struct Block {
+  Doubles parts[4];
+};
 
-FRI_FN Twin load_block(const Tag* tags) {
-  return {load<Doubles>(tags), load<Doubles>(tags + kLanes)};
+FRI_FN void store_block(Tag* tags, Block block) {
+  FRI_UNROLL for (int j = 0; j < 4; ++j) store(tags + j * kLanes, block.parts[j]);
 }
 
-FRI_FN Twin load_reversed_block(const Tag* tags) {
-  return {load_reversed(tags + kLanes), load_reversed(tags)};
+// The lower or the upper half of a rising and a falling block, as a bitonic sequence. Each is a
+// function that gives its vector at an offset. Also gives the number from the falling one.
+template <bool is_lower, class Rising, class Falling>
+FRI_FN Block take_half(const Rising& rising, const Falling& falling, i64& n_falling) {
+  Block half;
+  n_falling = 0;
+  FRI_UNROLL for (int j = 0; j < 4; j += 2) {
+    const Twin a{in_register(rising(j * kLanes)), in_register(rising((j + 1) * kLanes))};
+    const Twin b{in_register(falling(j * kLanes)), in_register(falling((j + 1) * kLanes))};
+    n_falling += is_lower ? count_less(b, a) : count_less(a, b);
+    half.parts[j] = in_register(is_lower ? lesser(a.first, b.first) : greater(a.first, b.first));
+    half.parts[j + 1] =
+        in_register(is_lower ? lesser(a.second, b.second) : greater(a.second, b.second));
+  }
+  return half;
 }
 
-// The lowest block of two runs, given a's first and the reverse of b's. Their minima rise and then
-// fall. Also gives the number that came from b.
-FRI_FN Twin take_lowest(Twin a, Twin b, i64& from_b) {
-  from_b = count_less(b, a);
-  return {lesser(a.first, b.first), lesser(a.second, b.second)};
+// `way` is 1 to rise, and −1 to fall.
+template <int way> FRI_FN Block sort_bitonic(Block block) {
+  const auto order = [](Doubles a, Doubles b) FRI_INLINE {
+    return way > 0 ? Twin{lesser(a, b), greater(a, b)} : Twin{greater(a, b), lesser(a, b)};
+  };
+  const Twin even = order(block.parts[0], block.parts[2]),
+             odd = order(block.parts[1], block.parts[3]);
+  Twin early{even.first, odd.first}, late{even.second, odd.second};
+  FRI_UNROLL for (int apart = kLanes; apart; apart /= 2) {
+    early = order(early.first, early.second), late = order(late.first, late.second);
+    early = regroup(early, apart), late = regroup(late, apart);
+  }
+  return {{early.first, early.second, late.first, late.second}};
 }
 
-// Two runs, and how far their merge has come.
-struct Merging {
-  const Tag *a, *b;
+// A sorted run that is laid forwards or backwards from `origin`, where its lowest tag is. Merging
+// one of each kind needs no vector to be reversed. A block of zeros lies before its lowest tag, and
+// one of end tags after its highest.
+template <int way> struct TagRun {
+  Tag* origin;
+  i64 n;
 
-  FRI_FN Twin take() {
-    i64 from_b;
-    const Twin block = take_lowest(load_block(a), load_reversed_block(b), from_b);
-    a += kBlock - from_b, b += from_b;
-    return block;
+  // The place of `width` tags from this rank on.
+  FRI_FN Tag* at(i64 rank, int width) const {
+    return way > 0 ? origin + rank : origin - rank - width;
+  }
+  FRI_FN void close() const {
+    FRI_UNROLL for (int i = 0; i < kBlock; i += kLanes)
+      store(at(i - kBlock, kLanes), Words{}), store(at(n + i, kLanes), in_all(kEndTag));
   }
 };
 
-FRI_FN void store_sorted(Tag* out, Twin taken) {
-  const Twin block = sort_bitonic(taken);
-  store(out, block.first), store(out + kLanes, block.second);
+FRI_FN i64 room_for_run(i64 n) { return pieces_of(n, kLanes) * kLanes + 2 * kBlock; }
+
+// From both ends at once, until they meet.
+template <int way>
+__attribute__((noinline)) void merge(TagRun<1> a, TagRun<-1> b, const TagRun<way> out) {
+  const i64 padding = -out.n & (kLanes - 1);  // end tags, so that no store straddles two lines
+  const Tag *a_low = a.at(0, kBlock), *a_high = a.at(a.n + padding - kBlock, kBlock);
+  const Tag *b_low = b.at(0, kBlock), *b_high = b.at(b.n - kBlock, kBlock);
+  const auto block_at = [](const Tag* tags) FRI_INLINE {
+    return [tags](int i) FRI_INLINE { return load<Doubles>(tags + i); };
+  };
+  for (i64 low = 0, high = out.n + padding; low < high; low += kBlock, high -= kBlock) {
+    i64 from_b;
+    const Block lowest = take_half<true>(block_at(a_low), block_at(b_low), from_b);
+    a_low += kBlock - from_b, b_low -= from_b;
+    const Block highest = take_half<false>(block_at(a_high), block_at(b_high), from_b);
+    a_high -= kBlock - from_b, b_high += from_b;
+    store_block(out.at(low, kBlock), sort_bitonic<way>(lowest));
+    store_block(out.at(high - kBlock, kBlock), sort_bitonic<way>(highest));
+  }
 }
 
-// Each block waits for the last one's count, so a long merge advances from two places at once.
-inline void merge(const Tag* a, i64 na, const Tag* b, i64 nb, Tag* out) {
-  const i64 n = na + nb, half = n < 8 * kBlock ? 0 : n / (2 * kBlock) * kBlock;
-  const i64 split =
-      bisect(max(0, half - nb), min(half, na), [&](i64 i) { return a[i] <= b[half - 1 - i]; });
-  Merging early{a, b}, late{a + split, b + (half - split)};
-  Twin first = early.take(), second = late.take();
-  for (i64 i = 0; i < half; i += kBlock) {
-    const Twin next_first = early.take();
-    store_sorted(out + i, first);
-    const Twin next_second = late.take();
-    store_sorted(out + half + i, second);
-    first = next_first, second = next_second;
-  }
-  for (i64 i = 2 * half; i < n; i += kBlock) {
-    const Twin next = late.take();
-    store_sorted(out + i, second), second = next;
-  }
-  end_run(out + n);
-}
-
-// Merges runs into one at `out`, and gives its length. Run r has the places from begins[r] up to
-// the next in both arrays, which hold its tags and a block more. make(r, place) writes it, and
-// gives its length. So a run is made just when and where it is needed, and short merges stay in the
-// first cache.
-template <class Make>
-i64 merge_runs(const i64* begins, i64 first, i64 end, Tag* out, Tag* spare, const Make& make) {
+// Merges the runs from `first` to `end` into one in `out`. Run r has the places from begins[r] up
+// to the next in both arrays, as `room_for_run` says. make(r, run) writes it, and gives its length.
+// So a run is made just when and where it is needed, and short merges stay in the first cache.
+template <int way = 1, class Make>
+TagRun<way> merge_runs(const i64* begins, i64 first, i64 end, Tag* out, Tag* spare,
+                       const Make& make) {
+  TagRun<way> run{way > 0 ? out + kBlock : out + (begins[end] - begins[first]) - kBlock, 0};
   if (end - first == 1) {
-    const i64 n = make(first, out);
-    return end_run(out + n), n;
+    run.n = make(first, run);
+    return run.close(), run;
   }
   // Halves of equal weight, so that long runs take part in few merges.
   const i64 twice_middle = begins[first] + begins[end];
   const i64 middle =
       bisect(first + 1, end - 1, [&](i64 r) { return begins[r] + begins[r + 1] < twice_middle; });
   const i64 gap = begins[middle] - begins[first];
-  const i64 n_a = merge_runs(begins, first, middle, spare, out, make);
-  const i64 n_b = merge_runs(begins, middle, end, spare + gap, out, make);
-  merge(spare, n_a, spare + gap, n_b, out);
-  return n_a + n_b;
+  const TagRun<1> a = merge_runs<1>(begins, first, middle, spare, out, make);
+  const TagRun<-1> b = merge_runs<-1>(begins, middle, end, spare + gap, out, make);
+  run.n = a.n + b.n;
+  merge(a, b, run);
+  return run.close(), run;
 }
 
 constexpr int kShortRun = 16;
@@ -107,7 +134,9 @@ struct Network {
 constexpr Network kNetwork;
 
 // The length of both arrays that `sort_tags` works in.
-FRI_FN i64 room_to_sort(i64 n) { return 3 * (n + kShortRun * kLanes); }
+FRI_FN i64 room_to_sort(i64 n) {
+  return (n / kShortRun + kLanes) * (kShortRun + room_for_run(kShortRun));
+}
 
 // Sorts the first n of `tags`, and returns where the result is.
 inline Tag* sort_tags(Tag* tags, i64 n, Tag* spare, Array<i64>& places) {
@@ -127,13 +156,13 @@ inline Tag* sort_tags(Tag* tags, i64 n, Tag* spare, Array<i64>& places) {
     FRI_UNROLL for (int i = 0; i < kShortRun; ++i) store(group + i * kLanes, rows[i]);
   }
   i64* begins = places.reserve(n_runs + 1);
-  for (i64 run = 0; run <= n_runs; ++run) begins[run] = run * (kShortRun + kBlock);
-  merge_runs(begins, 0, n_runs, spare, tags + padded, [&](i64 run, Tag* place) {
+  for (i64 run = 0; run <= n_runs; ++run) begins[run] = run * room_for_run(kShortRun);
+  const auto make = [&](i64 run, auto place) {
     const i64 first = run / kLanes * kGroup + run % kLanes;
-    FRI_UNROLL for (int i = 0; i < kShortRun; ++i) place[i] = tags[first + i * kLanes];
+    FRI_UNROLL for (int i = 0; i < kShortRun; ++i) *place.at(i, 1) = tags[first + i * kLanes];
     return min(kShortRun, pieces_of(n - first, kLanes));
-  });
-  return spare;
+  };
+  return merge_runs(begins, 0, n_runs, spare, tags + padded, make).origin;
 }
 
 }  // namespace fri

@@ -7,6 +7,11 @@ namespace fri {
 
 using Mask = Doubles;
 
+FRI_FN Doubles in_register(Doubles a) {
+  __asm__("" : "+x"(a));
+  return a;
+}
+
 FRI_FN Mask less(Doubles a, Doubles b) { return _mm256_cmp_pd(a, b, _CMP_LT_OQ); }
 FRI_FN Mask less(Words a, Words b) { return Mask(_mm256_cmpgt_epi64(__m256i(b), __m256i(a))); }
 FRI_FN Mask is_within(Doubles a, Doubles low, Doubles high) {
@@ -47,35 +52,49 @@ FRI_FN Twin unzip(Twin twin) {
   const Doubles high = _mm256_permute2f128_pd(twin.first, twin.second, 0x31);
   return {_mm256_unpacklo_pd(low, high), _mm256_unpackhi_pd(low, high)};
 }
-FRI_FN Twin sort_bitonic(Twin twin) {
-  Doubles low = lesser(twin.first, twin.second), high = greater(twin.first, twin.second);
-  Doubles a = _mm256_permute2f128_pd(low, high, 0x20), b = _mm256_permute2f128_pd(low, high, 0x31);
-  low = lesser(a, b), high = greater(a, b);
-  a = _mm256_unpacklo_pd(low, high), b = _mm256_unpackhi_pd(low, high);
-  return zip(lesser(a, b), greater(a, b));
+FRI_FN Twin regroup(Twin twin, int apart) {
+  const Doubles a = twin.first, b = twin.second;
+  if (apart == 4) return {_mm256_permute2f128_pd(a, b, 0x20), _mm256_permute2f128_pd(a, b, 0x31)};
+  return apart == 2 ? Twin{_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b)} : zip(a, b);
 }
 
 // For each set of bits, where the halves of each lane come from. A sign bit, which moving ignores,
 // marks the second of two sources.
 struct Moves {
-  alignas(32) u32 compact[16][8], weave[16][8], compact_zipped[16][8], compact_doubled[16][8];
+  alignas(32) u32 compact[16][8], weave[16][8];
 
-  constexpr Moves() : compact(), weave(), compact_zipped(), compact_doubled() {
+  constexpr Moves() : compact(), weave() {
     for (u32 bits = 0; bits < 16; ++bits)
       for (u32 half = 0, next[2] = {}; half < 8; ++half) {
         const u32 lane = half / 2, is_set = bits >> lane & 1, n = next[is_set]++;
         weave[bits][half] = n | is_set << 31;
-        if (!is_set) continue;
-        compact[bits][n] = half;
-        compact_zipped[bits][n] = lane % 2 * 4 + lane / 2 * 2 + half % 2;
-        compact_doubled[bits][n] = (lane / 2 * 2 + half % 2) | lane % 2 << 31;
+        if (is_set) compact[bits][n] = half;
       }
   }
 };
 constexpr Moves kMoves;
 
+// For each choice among two pairs: the pair that each lane comes from, with a sign bit for its
+// second entry, and then a one for those.
+struct PairMoves {
+  alignas(64) u64 from[16][8];
+
+  constexpr PairMoves() : from() {
+    for (u64 bits = 0; bits < 16; ++bits)
+      for (u64 entry = 0, n = 0; entry < 4; n += bits >> entry++ & 1)
+        from[bits][n] = (entry & 2) | entry << 63, from[bits][4 + n] = entry & 1;
+  }
+};
+constexpr PairMoves kPairMoves;
+
+FRI_FN Doubles load_twice(const double* two) {
+  return _mm256_broadcast_pd(reinterpret_cast<const __m128d*>(two));
+}
+FRI_FN Doubles load_twice(const float* two) {
+  return _mm256_cvtps_pd(__m128(_mm_set1_pd(load<double>(two))));
+}
 FRI_FN Doubles move_lanes(Doubles a, const u32* from) {
-  return Doubles(_mm256_permutevar8x32_ps(__m256(a), load<__m256i>(from)));
+  return Doubles(_mm256_permutevar8x32_ps(__m256(in_register(a)), load<__m256i>(from)));
 }
 FRI_FN Doubles compact(Doubles a, u32 bits) { return move_lanes(a, kMoves.compact[bits]); }
 FRI_FN Doubles weave(Doubles a, Doubles b, u32 bits) {
@@ -86,19 +105,24 @@ FRI_FN u32 zipped_bits_at(Words a, Words b, int bit) {
   const Words low = a << (63 - bit) >> 32, high = b << (63 - bit);
   return _mm256_movemask_ps(_mm256_blend_ps(__m256(low), __m256(high), 0xAA));
 }
-FRI_FN Twin compact_zipped(Twin twin, u32 first, u32 second) {
-  const Doubles middle = _mm256_permute2f128_pd(twin.first, twin.second, 0x21);
-  return {move_lanes(_mm256_blend_pd(twin.first, middle, 12), kMoves.compact_zipped[first]),
-          move_lanes(_mm256_blend_pd(middle, twin.second, 12), kMoves.compact_zipped[second])};
-}
-FRI_FN Twin compact_zipped(Words evens, u32 first, u32 second) {
-  const Words low = load<Words>(kMoves.compact_doubled[first]),
-              high = load<Words>(kMoves.compact_doubled[second]);
-  const auto rows = [&](Words from) FRI_INLINE {
-    return as_doubles(Words(_mm256_permutevar8x32_epi32(__m256i(evens), __m256i(from))) +
-                      (from >> 63));
-  };
-  return {rows(low), rows(high + 0x400000004)};
+// A load can fill both halves of a vector, and then nothing has to cross between them.
+FRI_FN i64 compact_pairs(const u64* rows, const Real* first, const Real* second, u64 bits,
+                         u64* keys, Real* values) {
+  i64 n = 0;
+  FRI_UNROLL for (int i = 0; i < 4; i += 2) {
+    const u64 offset = (bits >> 2 * i & 15) << 6;
+    const char* from = reinterpret_cast<const char*>(kPairMoves.from) + offset;
+    const auto pick = [&](Doubles twice) FRI_INLINE {
+      return _mm256_permutevar_pd(twice, load<__m256i>(from));
+    };
+    const Doubles evens = pick(load_twice(reinterpret_cast<const double*>(rows + i)));
+    const Doubles own =
+        select(load<Mask>(from), pick(load_twice(second + i)), pick(load_twice(first + i)));
+    store(keys + n, as_words(evens) | load<Words>(from + 32));
+    store_reals(values + n, own);
+    n += __builtin_popcountll(offset);
+  }
+  return n;
 }
 
 FRI_FN Words prefix_sums(Words a) {

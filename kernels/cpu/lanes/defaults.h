@@ -6,6 +6,9 @@
 
 namespace fri {
 
+// Keeps a compiler from loading a vector again for each use, or from putting off its computation.
+FRI_DEFAULT Doubles in_register(Doubles a) { return a; }
+
 // Zero in the other lanes.
 FRI_DEFAULT Doubles where(Mask mask, Doubles a) { return select(mask, a, Doubles{}); }
 FRI_DEFAULT Doubles unless(Mask mask, Doubles a) { return select(mask, Doubles{}, a); }
@@ -41,16 +44,22 @@ FRI_DEFAULT Twin compact_zipped(Twin twin, u32 first, u32 second) {
   twin = zip(twin.first, twin.second);
   return {compact(twin.first, first), compact(twin.second, second)};
 }
-// The same for even numbers and their successors.
-FRI_DEFAULT Twin compact_zipped(Words evens, u32 first, u32 second) {
-  return compact_zipped({as_doubles(evens), as_doubles(evens + 1)}, first, second);
+// Of kLanes pairs, stores the entries whose bits are set, and gives their number. It may overrun by
+// a vector. Entry 2i has the key rows[i] and the value first[i], and the next has the next key.
+FRI_DEFAULT i64 compact_pairs(const u64* rows, const Real* first, const Real* second, u64 bits,
+                              u64* keys, Real* values) {
+  const u32 low = bits & kEveryLane, high = bits >> kLanes & kEveryLane;
+  const Words evens = load<Words>(rows);
+  const Twin own_keys = compact_zipped({as_doubles(evens), as_doubles(evens + 1)}, low, high);
+  const Twin own_values = compact_zipped({load_reals(first), load_reals(second)}, low, high);
+  const i64 n = count_bits(low);
+  store(keys, own_keys.first), store_reals(values, own_values.first);
+  store(keys + n, own_keys.second), store_reals(values + n, own_values.second);
+  return n + count_bits(high);
 }
 
-// Stone's perfect shuffle sorts a twin that rises and then falls.
-FRI_DEFAULT Twin sort_bitonic(Twin twin) {
-  FRI_UNROLL for (int width = 2 * kLanes; width > 1; width /= 2)
-    twin = zip(lesser(twin.first, twin.second), greater(twin.first, twin.second));
-  return twin;
-}
+// One shuffle of a bitonic sort, after comparing the entries that are this far apart. Zipping
+// each time, Stone's perfect shuffle, leaves them in order at the end.
+FRI_DEFAULT Twin regroup(Twin twin, int) { return zip(twin.first, twin.second); }
 
 }  // namespace fri

@@ -17,6 +17,7 @@
 namespace fri {
 
 constexpr int kLanes = FRI_LANES;
+constexpr u32 kEveryLane = (1 << kLanes) - 1;
 
 #if FRI_LANES == 1
 template <class T> using Lanes = T;
@@ -46,6 +47,8 @@ template <class T> FRI_FN T load(const void* from) {
   return result;
 }
 template <class T> FRI_FN void store(void* to, T a) { __builtin_memcpy(to, &a, sizeof a); }
+FRI_FN Doubles load_reals(const void* from) { return convert<Doubles>(load<Lanes<Real>>(from)); }
+FRI_FN void store_reals(void* to, Doubles a) { store(to, convert<Lanes<Real>>(a)); }
 FRI_FN Words as_words(Doubles a) { return load<Words>(&a); }
 FRI_FN Doubles as_doubles(Words a) { return load<Doubles>(&a); }
 FRI_FN Doubles in_all(double a) { return a - Doubles{}; }
