@@ -9,7 +9,7 @@ using Tag = u64;
 
 // How far a thread has read a sorted run.
 struct Cursor {
-  Key key;  // the next one
+  Key key;  // the next one, of a stored run
   i64 next, last;
   i64 reach;  // a guess at how far the next search goes
 };
@@ -19,10 +19,11 @@ struct alignas(64) Scratch {
   Entries listed, combined, paired;
   Array<Tag> tags, spare_tags;
   Array<Sum> sums;
-  Array<i64> tag_runs, run_ends;
+  Array<i64> tag_runs, run_counts;
   Array<Cursor> cursors;
   Array<double> candidates;
   i64 n_candidates = 0;
+  i64 next_range = 0;  // the one that the cursors stand before
   i64 last_split[2] = {};
 };
 

@@ -15,6 +15,18 @@ constexpr double kInfinity = __builtin_inf();
 constexpr u64 kSignBit = 1ull << 63;
 
 FRI_FN Words lane_numbers() { return prefix_sums(in_all(1ull)) - 1; }
+// Lane i is f(i).
+template <class F> FRI_FN Doubles make_lanes(const F& f) {
+#if FRI_LANES == 8
+  return Doubles{f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)};
+#elif FRI_LANES == 4
+  return Doubles{f(0), f(1), f(2), f(3)};
+#elif FRI_LANES == 2
+  return Doubles{f(0), f(1)};
+#else
+  return f(0);
+#endif
+}
 FRI_FN u64 first_lane(Words a) { return load<u64>(&a); }
 
 // The lowest word of key >> shift, for kLanes keys of one or two words.

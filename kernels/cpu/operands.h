@@ -90,6 +90,8 @@ struct Terms {
   bool (*has_all_terms)(const Product&, Span x);
   // Row k of one column.
   Key (*row)(const Product&, int k, Span x, i64 column);
+  // For each term, the number of rows below a key. It never falls as the key rises.
+  void (*count_below)(const Product&, Span x, Key limit, i64* counts);
   // Entry k of every column, with those of value zero.
   void (*term)(const Product&, int k, Span x, Key* rows, Value* values);
 };

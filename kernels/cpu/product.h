@@ -70,9 +70,11 @@ inline void count_rows_below(Engine& engine, const Call& call) {
   const Runs runs{nullptr, 0, loops, engine.product_of(call), call.in.used()};
   if (!loops->has_all_terms(runs.product, runs.x)) return;
   i64* counts = static_cast<i64*>(call.result);
-  for (i64 k = 0; k < runs.n_terms(); ++k)
-    for (i64 i = 0, below = 0; i < call.n_keys; ++i)
-      *counts++ = below = max(below, runs.below(k, call.keys[i]));
+  i64* own = engine.scratch[0].run_counts.reserve(runs.n_terms());
+  for (i64 i = 0; i < call.n_keys; ++i) {
+    runs.count_below(call.keys[i], own);
+    for (i64 k = 0; k < runs.n_terms(); ++k) counts[k * call.n_keys + i] = own[k];
+  }
 }
 
 // Also serves `add`, which has no columns.

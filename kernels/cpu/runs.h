@@ -8,6 +8,24 @@
 
 namespace fri {
 
+FRI_FN bool is_increasing(const Key* keys, i64 n) {
+#if FRI_WORDS == 1
+  if (n > kBlock) {
+    Doubles rises = in_all(1.0);
+    const auto compare = [&](const Key* later) FRI_INLINE {
+      FRI_UNROLL for (int i = 0; i < kBlock; i += kLanes) rises = where(
+          less(load<Words>(later + i - 1) ^ kSignBit, load<Words>(later + i) ^ kSignBit), rises);
+    };
+    for (i64 i = 1; i + kBlock < n; i += kBlock) compare(keys + i);
+    compare(keys + n - kBlock);
+    return bits_of(less(Doubles{}, rises)) == kEveryLane;
+  }
+#endif
+  i64 rises = 0;
+  for (i64 i = 1; i < n; ++i) rises += read_key(keys + i - 1) < read_key(keys + i);
+  return rises == n - 1;
+}
+
 // Run k is term k of the product, and the stored runs come after those.
 struct Runs {
   const Run* stored;
@@ -26,11 +44,13 @@ struct Runs {
                            : stored[run - n_terms()].entries.keys[i];
   }
 
-  i64 below(i64 run, Key limit) const {
-    return bisect(0, length(run), [&](i64 i) { return key(run, i) < limit; });
+  // For each run, the number of keys below the limit.
+  void count_below(Key limit, i64* counts) const {
+    if (terms) terms->count_below(product, x, limit, counts);
+    for (i64 run = 0; run < n_stored; ++run)
+      counts[n_terms() + run] =
+          fri::count_below(stored[run].entries.keys, stored[run].entries.n, limit);
   }
-  i64 first(i64 run) const { return n_limits > 0 ? below(run, limits[0]) : 0; }
-  i64 last(i64 run) const { return n_limits > 1 ? below(run, limits[1]) : length(run); }
 
   // Fills `place` from the run's entry `begin` on. Fails if a term breaks its promises.
   bool list(i64 run, i64 begin, Span place) const {
@@ -41,11 +61,10 @@ struct Runs {
       for (i64 i = 0; i < place.n; ++i) place.values[i] = coefficient * values[i];
       return true;
     }
-    terms->term(product, int(run), x.part(begin, begin + place.n), place.keys, place.values);
-    i64 disorder = begin && key(run, begin - 1) >= place.keys[0];
-    for (i64 i = 1; i < place.n; ++i)
-      disorder += read_key(place.keys + i - 1) >= read_key(place.keys + i);
-    if (disorder) return product.context.fail(kOrder), false;
+    // A few more are no slower than a ragged end, and they show the order across the cut.
+    const i64 n = min(room_to_list(place.n), x.n - begin);
+    terms->term(product, int(run), x.part(begin, begin + n), place.keys, place.values);
+    if (!is_increasing(place.keys, n)) return product.context.fail(kOrder), false;
     for (i64 i = place.n - 1; i >= 0 && place.keys[i] > product.last_key; --i)
       if (place.values[i] != Value(0)) return product.context.fail(kRowRange), false;
     return true;
@@ -53,15 +72,15 @@ struct Runs {
 };
 
 // The keys between ranges of about this many entries: the quantiles of a sample.
-inline Span find_splitters(Engine& engine, const Runs& runs, i64 total, i64 per_range) {
+inline Span find_splitters(Engine& engine, const Runs& runs, const Cursor* starts, i64 total,
+                           i64 per_range) {
   constexpr i64 kSamplesPerRange = 8;
   if (total <= per_range) return {};
   const i64 stride = per_range / kSamplesPerRange;
   Span sample = engine.splitters.reserve(total / stride + runs.count());
   sample.n = 0;
   for (i64 run = 0; run < runs.count(); ++run)
-    for (i64 i = runs.first(run) + run * stride / runs.count(), end = runs.last(run); i < end;
-         i += stride)
+    for (i64 i = starts[run].next + run * stride / runs.count(); i < starts[run].last; i += stride)
       sample.keys[sample.n] = runs.key(run, i), sample.values[sample.n++] = 1;
   const Span counted = combine_unsorted(sample, engine.scratch[0]);
   Span splitters = sample.part(0, 0);
@@ -70,56 +89,77 @@ inline Span find_splitters(Engine& engine, const Runs& runs, i64 total, i64 per_
   return splitters;
 }
 
-// Moves on to the first key that is not below the limit, or without one to the run's end.
-FRI_FN void advance(Cursor& cursor, const Runs& runs, i64 run, const Key* limit) {
-  if (cursor.next == cursor.last || (limit && cursor.key >= *limit)) return;
-  const i64 before = cursor.next;
-  cursor.next = !limit ? cursor.last : gallop(before + 1, cursor.last, cursor.reach, [&](i64 i) {
-    return runs.key(run, i) < *limit;
-  });
-  cursor.reach = (cursor.reach + 3 * (cursor.next - before)) / 2 + 1;
-  if (cursor.next < cursor.last) cursor.key = runs.key(run, cursor.next);
+// Moves each cursor on to the first key that is not below the limit, or without one to its end.
+inline void advance(Cursor* cursors, const Runs& runs, const Key* limit, i64* spare) {
+  if (!limit) {
+    for (i64 run = 0; run < runs.count(); ++run) cursors[run].next = cursors[run].last;
+    return;
+  }
+  if (runs.terms) runs.terms->count_below(runs.product, runs.x, *limit, spare);
+  for (i64 k = 0; k < runs.n_terms(); ++k)
+    cursors[k].next = max(cursors[k].next, min(spare[k], cursors[k].last));
+  // There may be thousands of stored runs, of which a range meets few.
+  for (i64 run = 0; run < runs.n_stored; ++run) {
+    Cursor& cursor = cursors[runs.n_terms() + run];
+    if (cursor.next == cursor.last || cursor.key >= *limit) continue;
+    const Key* keys = runs.stored[run].entries.keys;
+    const i64 before = cursor.next;
+    cursor.next =
+        gallop(before + 1, cursor.last, cursor.reach, [&](i64 i) { return keys[i] < *limit; });
+    cursor.reach = (cursor.reach + 3 * (cursor.next - before)) / 2 + 1;
+    if (cursor.next < cursor.last) cursor.key = keys[cursor.next];
+  }
+}
+
+// Sets the cursors to the runs' limits, and gives the number of entries between those.
+inline i64 start(Cursor* cursors, const Runs& runs, i64* spare) {
+  i64 *firsts = spare, *lasts = spare + runs.count(), total = 0;
+  for (i64 run = 0; run < runs.count(); ++run) firsts[run] = 0, lasts[run] = runs.length(run);
+  if (runs.n_limits > 0) runs.count_below(runs.limits[0], firsts);
+  if (runs.n_limits > 1) runs.count_below(runs.limits[1], lasts);
+  for (i64 run = 0; run < runs.count(); ++run) {
+    const i64 first = firsts[run], last = max(first, lasts[run]);
+    cursors[run] = {first < last ? runs.key(run, first) : Key(0), first, last, 1};
+    total += last - first;
+  }
+  return total;
 }
 
 inline void sum_runs(Engine& engine, const Runs& runs, const Buffer& out, Sweep* sweep) {
-  i64 total = 0;
   Cursor* starts = engine.scratch[0].cursors.reserve(runs.count());
-  for (i64 run = 0; run < runs.count(); ++run) {
-    const i64 first = runs.first(run), last = max(first, runs.last(run));
-    starts[run] = {first < last ? runs.key(run, first) : Key(0), first, last, 1};
-    total += last - first;
-  }
+  const i64 total = start(starts, runs, engine.scratch[0].run_counts.reserve(2 * runs.count()));
+  for (int worker = 0; worker < engine.n_workers; ++worker) engine.scratch[worker].next_range = 0;
   Team* team = engine.team_for(total);
   for (int worker = 1; team && worker < engine.n_workers; ++worker)
     memcpy(engine.scratch[worker].cursors.reserve(runs.count()), starts,
            runs.count() * sizeof(Cursor));
   engine.longest = max(engine.longest, total);
-  const Span splitters = find_splitters(engine, runs, total, max(12288, 64 * runs.count()));
+  const Span splitters =
+      find_splitters(engine, runs, starts, total, max(12288, 64 * runs.count()));
 
   Output output(engine, team, out, sweep);
   share(team, splitters.n + 1, [&](i64 range, int worker) {
     Scratch& scratch = engine.scratch[worker];
-    i64 *ends = scratch.run_ends.reserve(2 * runs.count()), *present = ends + runs.count();
-    i64 n = 0, n_runs = 0;
+    Cursor* cursors = scratch.cursors.data();
+    i64 *lengths = scratch.run_counts.reserve(2 * runs.count()), *present = lengths + runs.count();
+    if (range != scratch.next_range) advance(cursors, runs, splitters.keys + range - 1, present);
+    scratch.next_range = range + 1;
+    for (i64 run = 0; run < runs.count(); ++run) lengths[run] = cursors[run].next;
+    advance(cursors, runs, range < splitters.n ? splitters.keys + range : nullptr, present);
+    i64 n_runs = 0;
     Key low = ~Key(0), high = 0;
     for (i64 run = 0; run < runs.count(); ++run) {
-      Cursor& cursor = scratch.cursors[run];
-      if (range) advance(cursor, runs, run, splitters.keys + range - 1);
-      const Cursor begin = cursor;
-      advance(cursor, runs, run, range < splitters.n ? splitters.keys + range : nullptr);
-      if (cursor.next == begin.next) continue;
-      low = min(low, begin.key), high = max(high, runs.key(run, cursor.next - 1));
-      present[n_runs] = run, ends[n_runs++] = n += cursor.next - begin.next;
+      const i64 begin = lengths[run], end = cursors[run].next;
+      if (begin == end) continue;
+      low = min(low, runs.key(run, begin)), high = max(high, runs.key(run, end - 1));
+      present[n_runs] = run, lengths[n_runs++] = end - begin;
     }
-    __atomic_fetch_sub(&total, n, __ATOMIC_RELAXED);
-    if (!n) return output.append(range, worker, Span{});
-    Totals totals = combine_runs(ends, n_runs, low, high, scratch, [&](i64 i, Span place) {
-      return runs.list(present[i], scratch.cursors[present[i]].next - place.n, place);
+    if (!n_runs) return output.append(range, worker, Span{});
+    Totals totals = combine_runs(lengths, n_runs, low, high, scratch, [&](i64 i, Span place) {
+      return runs.list(present[i], cursors[present[i]].next - place.n, place);
     });
     output.append(range, worker, totals.n, [&](Span place) { totals.take(place); });
   });
-  // Where rows do not rise, the threads' searches can leave a gap.
-  if (total) engine.fail(kOrder);
   output.close();
 }
 

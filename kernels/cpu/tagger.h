@@ -56,28 +56,36 @@ inline void break_ties(Tag* tags, i64 n, const Tagger& coarse, Span listed) {
   }
 }
 
-// Tags the nonzero entries from begin to end, and gives their number.
+constexpr int kTaggedAtOnce = 8;
+
+// Tags the nonzero entries, which have the positions from `first` on, and gives their number. It
+// clears some values past the end, so the runs that follow in the list must be written later.
 template <int way>
-FRI_FN i64 tag_nonzero(Span listed, i64 begin, i64 end, Tagger tagger, TagRun<way> tags) {
+FRI_FN i64 tag_nonzero(const Span run, i64 first, const Tagger tagger, const TagRun<way> tags) {
   i64 count = 0;
 #if FRI_WORDS <= 2 && !FRI_COMPLEX
+  constexpr int kVectors = kTaggedAtOnce / kLanes;
+  for (int i = 0; i < kTaggedAtOnce; ++i) run.values[run.n + i] = 0;
   const u64 lowest = u64(tagger.lowest >> tagger.dropped_bits);
-  Words positions = lane_numbers() + begin;
-  const auto put = [&](i64 i, u32 present) FRI_INLINE {
-    const Words leading = load_shifted(listed.keys + i, tagger.dropped_bits) - lowest;
-    const u32 wanted = bits_of(less(Words{}, as_words(load_moduli(listed.values + i)))) & present;
-    const Doubles own =
-        compact(as_doubles((leading << tagger.position_bits) + positions + kTagBase), wanted);
-    store(tags.at(count, kLanes), way > 0 ? own : reverse(own));
-    count += count_bits(wanted), positions += kLanes;
+  Words offsets = lane_numbers() + (first + kTagBase - (lowest << tagger.position_bits));
+  const auto find = [&](i64 i) FRI_INLINE {
+    return bits_of(less(Words{}, as_words(load_moduli(run.values + i))));
   };
-  i64 i = begin;
-  for (; i + kLanes <= end; i += kLanes) put(i, kEveryLane);
-  put(i, (1 << (end - i)) - 1);
+  u32 wanted[kVectors];  // found some turns ahead, since a count takes long to arrive
+  FRI_UNROLL for (int j = 0; j < kVectors; ++j) wanted[j] = find(j * kLanes);
+  for (i64 group = 0; group < run.n; group += kTaggedAtOnce) FRI_UNROLL
+    for (int j = 0; j < kVectors; ++j, offsets += kLanes) {
+      const i64 i = group + j * kLanes;
+      const Words leading = load_shifted(run.keys + i, tagger.dropped_bits);
+      const Doubles own =
+          compact(as_doubles((leading << tagger.position_bits) + offsets), wanted[j]);
+      store(tags.at(count, kLanes), way > 0 ? own : reverse(own));
+      count += count_bits(wanted[j]), wanted[j] = find(i + kTaggedAtOnce);
+    }
 #else
-  for (i64 i = begin; i < end; ++i) {
-    *tags.at(count, 1) = tagger.tag(listed.keys[i], i);
-    count += listed.values[i] != Value(0);
+  for (i64 i = 0; i < run.n; ++i) {
+    *tags.at(count, 1) = tagger.tag(run.keys[i], first + i);
+    count += run.values[i] != Value(0);
   }
 #endif
   return count;

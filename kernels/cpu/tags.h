@@ -138,10 +138,9 @@ FRI_FN i64 room_to_sort(i64 n) {
   return (n / kShortRun + kLanes) * (kShortRun + room_for_run(kShortRun));
 }
 
-// Sorts the first n of `tags`, and returns where the result is.
+// Sorts the first n > 0 of `tags` into a rising run in `spare`, and gives its origin.
 inline Tag* sort_tags(Tag* tags, i64 n, Tag* spare, Array<i64>& places) {
   constexpr int kGroup = kShortRun * kLanes;
-  if (n < 2) return tags;
   const i64 padded = pieces_of(n, kGroup) * kGroup, n_runs = padded / kShortRun;
   for (i64 i = n; i < padded; ++i) tags[i] = kEndTag;
   for (Tag* group = tags; group < tags + padded; group += kGroup) {

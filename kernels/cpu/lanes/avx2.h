@@ -58,6 +58,13 @@ FRI_FN Twin regroup(Twin twin, int apart) {
   return apart == 2 ? Twin{_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b)} : zip(a, b);
 }
 
+FRI_FN void transpose(Doubles* rows) {
+  const Twin top = regroup({rows[0], rows[1]}, 2), bottom = regroup({rows[2], rows[3]}, 2);
+  const Twin even = regroup({top.first, bottom.first}, 4);
+  const Twin odd = regroup({top.second, bottom.second}, 4);
+  rows[0] = even.first, rows[1] = odd.first, rows[2] = even.second, rows[3] = odd.second;
+}
+
 // For each set of bits, where the halves of each lane come from. A sign bit, which moving ignores,
 // marks the second of two sources.
 struct Moves {

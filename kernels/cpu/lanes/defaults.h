@@ -21,6 +21,18 @@ FRI_DEFAULT Twin unzip(Twin twin) {
   return twin;
 }
 
+// Of kLanes vectors. As in `unzip`, each round rotates the bits of an entry's number.
+FRI_DEFAULT void transpose(Doubles* rows) {
+  FRI_UNROLL for (int lanes = kLanes; lanes > 1; lanes /= 2) {
+    Doubles zipped[kLanes + 1];
+    FRI_UNROLL for (int i = 0; i < kLanes / 2; ++i) {
+      const Twin twin = zip(rows[i], rows[kLanes / 2 + i]);
+      zipped[2 * i] = twin.first, zipped[2 * i + 1] = twin.second;
+    }
+    FRI_UNROLL for (int i = 0; i < kLanes; ++i) rows[i] = zipped[i];
+  }
+}
+
 // The sum after each lane of a.
 FRI_DEFAULT Words advance(Scan& scan, Words a) {
   return scan.sums = last_in_all(scan.sums) + prefix_sums(a);

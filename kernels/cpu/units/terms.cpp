@@ -22,6 +22,18 @@ static Key row(const Product& product, int k, Span x, i64 i) {
   return open(product, *static_cast<const ::Functor*>(product.functor), x, i).entry(k).row;
 }
 
+// The terms' bisections take turns, so that none waits for memory alone.
+static void count_below(const Product& shared, Span x, Key limit, i64* __restrict counts) {
+  const Product product = shared;
+  const ::Functor columns = *static_cast<const ::Functor*>(product.functor);
+  for (int k = 0; k < product.max_entries; ++k) counts[k] = 0;
+  for (i64 n = x.n; n > 0; n /= 2)
+    for (int k = 0; k < product.max_entries; ++k) {
+      const Key middle = open(product, columns, x, counts[k] + n / 2).entry(k).row;
+      counts[k] += -i64(middle < limit) & (n - n / 2);
+    }
+}
+
 static void term(const Product& shared, int k, Span x, Key* __restrict rows,
                  Value* __restrict values) {
   const Product product = shared;
@@ -34,4 +46,4 @@ static void term(const Product& shared, int k, Span x, Key* __restrict rows,
 
 }  // namespace fri
 
-FRI_EXPORT const fri::Terms loops{fri::has_all_terms, fri::row, fri::term};
+FRI_EXPORT const fri::Terms loops{fri::has_all_terms, fri::row, fri::count_below, fri::term};
