@@ -83,9 +83,22 @@ inline Span find_splitters(Engine& engine, const Runs& runs, const Cursor* start
     for (i64 i = starts[run].next + run * stride / runs.count(); i < starts[run].last; i += stride)
       sample.keys[sample.n] = runs.key(run, i), sample.values[sample.n++] = 1;
   const Span counted = combine_unsorted(sample, engine.scratch[0]);
+
+  // A range across a wide gap would drop bits from its tags. If such gaps are few, each gets a cut,
+  // at the roundest key within it.
+  const Key wide = Key(1) << (kTagBits - highest_bit(u64(per_range)) - 2);
+  const auto is_gap = [&](i64 i) { return i && counted.keys[i] - counted.keys[i - 1] >= wide; };
+  i64 n_gaps = 0;
+  for (i64 i = 0; i < counted.n; ++i) n_gaps += is_gap(i);
+  const bool cuts_gaps = n_gaps * kSamplesPerRange <= sample.n;
+
   Span splitters = sample.part(0, 0);
-  for (i64 i = 0, passed = 0; i < counted.n; passed += i64(real_part(counted.values[i++])))
-    if (passed >= kSamplesPerRange) splitters.keys[splitters.n++] = counted.keys[i], passed = 0;
+  for (i64 i = 0, passed = 0; i < counted.n; passed += i64(real_part(counted.values[i++]))) {
+    const bool at_gap = cuts_gaps && is_gap(i);
+    if (!at_gap && passed < kSamplesPerRange) continue;
+    const int lower = at_gap ? highest_bit(counted.keys[i] ^ counted.keys[i - 1]) : 0;
+    splitters.keys[splitters.n++] = counted.keys[i] >> lower << lower, passed = 0;
+  }
   return splitters;
 }
 

@@ -106,11 +106,24 @@ struct Totals {
   void take(const Span place) {
     const Tagger own = tagger;
     const Tag* const from = tags;
-    if (own.dropped_bits)
-      for (i64 i = 0; i < place.n; ++i) place.keys[i] = listed_keys[own.position(from[i])];
-    else
-      for (i64 i = 0; i < place.n; ++i) write_key(place.keys + i, own.key(from[i]));
-    if (values != place.values) memcpy(place.values, values, place.n * sizeof(Value));
+    const Value* const totals = values;
+    const auto move = [&](i64 begin, int n) FRI_INLINE {
+      Key keys[kBlock];
+      if (own.dropped_bits)
+        for (int i = 0; i < n; ++i) keys[i] = listed_keys[own.position(from[begin + i])];
+      else
+        for (int i = 0; i < n; ++i) write_key(keys + i, own.key(from[begin + i]));
+      for (int i = 0; i < n; ++i) write_key(place.keys + begin + i, read_key(keys + i));
+      Value sums[kBlock];
+      for (int i = 0; i < n; ++i) sums[i] = totals[begin + i];
+      for (int i = 0; i < n; ++i) place.values[begin + i] = sums[i];
+    };
+    i64 i = 0;
+    for (; i + kBlock <= place.n; i += kBlock) {
+      prefetch_ahead(place.keys + i, kBlock), prefetch_ahead(place.values + i, kBlock);
+      move(i, kBlock);
+    }
+    for (; i < place.n; ++i) move(i, 1);
     tags += place.n, values += place.n, n -= place.n;
   }
 };
