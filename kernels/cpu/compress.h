@@ -187,7 +187,7 @@ FRI_FN void compress(Engine& engine, const Call& call, Span v, Follow follow) {
   else if (plan.method == kTruncate)
     plan.threshold = mth_largest(engine, v, all, plan.m, plan.extra), n_exact = plan.m;
   else
-    plan.threshold = find_threshold(engine, v, all, plan.m, n_exact);
+    plan.threshold = find_threshold(engine, call, v, all, n_exact);
   if (plan.method == kPivotal || plan.method == kMultinomial) {
     plan.total = total_mass(engine, v, plan);
     plan.extra = plan.total >> (mass_bits(plan.m) - 1) & 1;

@@ -60,7 +60,7 @@ class ShiftStep {
   bool depends_on_earlier(const Call* call) const {
     if (call->kind == kTransform) return call->mapping().reads_registers(call->functor);
     for (const Call* earlier = calls_; earlier < call; ++earlier) {
-      if (call->kind == kCompress && earlier->writes(call->slot + kThresholdRegister)) return true;
+      if (call->kind == kCompress && writes_hints(*earlier, *call)) return true;
       // Sums of x are taken before the chunk's copy is transformed.
       if (call < multiply_ && earlier->kind == kTransform) return true;
     }
@@ -82,11 +82,10 @@ class ShiftStep {
     forget_candidates(engine_);
     Survey* surveys = engine_.surveys.reserve(n_chunks);
 
-    const i64 per_task = sampled_length(engine_, v_.n) / kPiece;
-    share(engine_.team_for(v_.n), pieces_of(n_chunks, per_task), [&](i64 task, int worker) {
+    share_stretches(engine_.team_for(v_.n), n_groups, 1, [&](i64 begin, i64 end, int worker) {
       Scratch& scratch = engine_.scratch[worker];
       Sum* own = scratch.sums.reserve(n_sums);
-      for (i64 chunk = task * per_task; chunk < min(n_chunks, (task + 1) * per_task); ++chunk) {
+      for (i64 chunk = begin * kChunksPerSum; chunk < min(n_chunks, end * kChunksPerSum); ++chunk) {
         if (chunk % kChunksPerSum == 0) memset(static_cast<void*>(own), 0, n_sums * sizeof(Sum));
         multiply_chunk(x, chunk, own, scratch);
         surveys[chunk] = survey_piece(piece_of(v_, chunk, kPiece), bracket, engine_, worker);

@@ -69,11 +69,8 @@ template <class Found> FRI_FN void sum_ranges(const Call& probe, Span v, Key off
 
 // Calls body(piece, worker) for the pieces of n entries. A thread takes several at a time.
 template <class Body> FRI_FN void for_pieces(Engine& engine, i64 n, const Body& body) {
-  constexpr i64 kTogether = 8;
-  const i64 n_pieces = pieces_of(n, kPiece);
-  share(engine.team_for(n), pieces_of(n_pieces, kTogether), [&](i64 task, int worker) {
-    for (i64 piece = task * kTogether; piece < min(n_pieces, (task + 1) * kTogether); ++piece)
-      body(piece, worker);
+  share_stretches(engine.team_for(n), pieces_of(n, kPiece), 8, [&](i64 begin, i64 end, int worker) {
+    for (i64 piece = begin; piece < end; ++piece) body(piece, worker);
   });
 }
 

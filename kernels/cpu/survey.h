@@ -69,7 +69,8 @@ inline Survey survey_piece(Span piece, Bracket bracket, Engine& engine, int work
 
   SmallMagnitudes small(bracket.low);
   i64 done = 0, n_others = 0;
-  while (done + kGroup <= piece.n && small.add_whole(piece.values + done)) done += kGroup;
+  for (; done + kGroup <= piece.n && small.add_whole(piece.values + done); done += kGroup)
+    prefetch_ahead(piece.values + done, kGroup);
   for_groups<kGroup>(piece.from(done), [&](const Key*, const Value* values) FRI_INLINE {
     prefetch_ahead(values, kGroup);
     n_others += small.add_part(values, others + n_others);
@@ -128,6 +129,17 @@ inline Survey survey(Engine& engine, Span v, Bracket bracket) {
   forget_candidates(engine);
   for_pieces(engine, v.n, [&](i64 piece, int worker) {
     surveys[piece] = survey_piece(piece_of(v, piece, kPiece), bracket, engine, worker);
+  });
+  return total_survey(engine, v);
+}
+
+// Reads only the pieces that the new bracket divides differently.
+inline Survey survey_again(Engine& engine, Span v, Bracket bracket) {
+  forget_candidates(engine);
+  for_pieces(engine, v.n, [&](i64 piece, int worker) {
+    Survey& own = engine.surveys[piece];
+    if (own.n_inside || own.largest_below > bracket.low || own.smallest_above <= bracket.high)
+      own = survey_piece(piece_of(v, piece, kPiece), bracket, engine, worker);
   });
   return total_survey(engine, v);
 }

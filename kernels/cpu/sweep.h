@@ -19,7 +19,7 @@ class Sweep {
       if (call.kind == kMeasureNorm || call.kind == kMeasureRanges) {
         engine.partial_sums[n_calls_].reserve(most_pieces + call.n_keys);
         measured = true;
-      } else if (call.kind == kCompress && !writes(call.slot + kThresholdRegister)) {
+      } else if (call.kind == kCompress && !writes_hints_of(call)) {
         surveys_ = true, bracket_ = first_bracket(engine, call);
         engine.surveys.reserve(most_pieces);
       } else if (call.kind != kTransform || call.out.count != v.count ||
@@ -65,9 +65,9 @@ class Sweep {
   }
 
  private:
-  bool writes(i64 slot) const {
+  bool writes_hints_of(const Call& compression) const {
     for (const Call* call = calls_; call < calls_ + n_calls_; ++call)
-      if (call->writes(slot)) return true;
+      if (writes_hints(*call, compression)) return true;
     return false;
   }
 

@@ -141,6 +141,21 @@ template <class Body> FRI_FN void share(Team* team, i64 n_tasks, const Body& bod
   for (i64 i = 0; i < n_tasks; ++i) task(&body, i, 0);
 }
 
+// Calls body(begin, end, worker) for stretches of n items, in increasing order for each worker. A
+// stretch starts with nothing prefetched, so they are long at first. They shrink to `least`, so
+// that the threads end together.
+template <class Body> FRI_FN void share_stretches(Team* team, i64 n, i64 least, const Body& body) {
+  const i64 n_workers = team ? team->size() : 1;
+  i64 next = 0;
+  share(team, min(n_workers, pieces_of(n, least)), [&](i64, int worker) {
+    for (i64 left; (left = n - acquire(next)) > 0;) {
+      const i64 length = team ? max(least, left / (2 * n_workers)) : n;
+      const i64 begin = __atomic_fetch_add(&next, length, __ATOMIC_RELAXED);
+      if (begin < n) body(begin, min(n, begin + length), worker);
+    }
+  });
+}
+
 // A prefix sum over the tasks of one `share`, formed while they run. It lets a task put its results
 // in their final place while they are still in cache.
 class RunningTotal {

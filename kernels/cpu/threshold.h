@@ -15,10 +15,24 @@ inline Bracket bracket_around(double theta, i64 m) {
   return {theta / width, theta * width};
 }
 
+// Whether the last step's θ was within a few percent of ‖v‖₁/m. Then θ follows the norm, which may
+// jump, and magnitudes crowd around it. It is quicker to learn the norm before setting any aside.
+inline bool follows_norm(const Engine& engine, const Call& call) {
+  const double* last = engine.state.registers + call.slot;
+  return last[kThresholdRegister] * call.plan.m > 0.95 * last[kNormRegister] &&
+         last[kNormRegister] > 0;
+}
+
 inline Bracket first_bracket(const Engine& engine, const Call& call) {
   const double last = engine.state.registers[call.slot + kThresholdRegister];
   if (is_unthresholded(call.plan.method) || !(last > 0 && last < 0x1p1000)) return kNoBracket;
-  return bracket_around(last, call.plan.m);
+  return follows_norm(engine, call) ? kNoBracket : bracket_around(last, call.plan.m);
+}
+
+// Whether a call changes the registers that `first_bracket` reads.
+inline bool writes_hints(const Call& call, const Call& compression) {
+  return call.writes(compression.slot + kThresholdRegister) ||
+         call.writes(compression.slot + kNormRegister);
 }
 
 struct Split {
@@ -53,8 +67,10 @@ inline Split split_at(const Engine& engine, Span v, double theta) {
 }
 
 // v has over m nonzeros, and `all` is its survey. Also gives τ.
-inline double find_threshold(Engine& engine, Span v, Survey all, i64 m, i64& n_large) {
-  double theta = all.norm / m, depth = 0.9;
+inline double find_threshold(Engine& engine, const Call& call, Span v, Survey all, i64& n_large) {
+  const i64 m = call.plan.m;
+  double theta = all.norm / m;
+  double depth = follows_norm(engine, call) ? bracket_around(1, m).low : 0.9;
   if (all.smallest_above <= theta && all.n_above < m) {
     // The formula gives an upper bound from any point that has fewer than m magnitudes above it.
     const double small_sum =
@@ -63,7 +79,7 @@ inline double find_threshold(Engine& engine, Span v, Survey all, i64 m, i64& n_l
   }
   for (n_large = -1;;) {
     if (theta <= all.largest_below || theta >= all.smallest_above)
-      all = survey(engine, v, {theta * depth, theta}), depth *= depth;
+      all = survey_again(engine, v, {theta * depth, theta}), depth = min(0.9, depth * depth);
     const Split split = split_at(engine, v, theta);
     const bool has_grown = split.n_large > n_large;
     n_large = split.n_large;
