@@ -50,9 +50,9 @@ class IsingGuide(Weight):
         )
 
     def _products(self) -> np.ndarray:
-        """By the top two spins and 33·ups + runs of ups, all without spin 0; then spins 1 and 0."""
+        """By the top two spins and 34·ups + runs of ups, all without spin 0; then spins 1 and 0."""
         top, counts, low = np.ogrid[:4, :4096, :4]
-        ups, runs = np.minimum(counts // 33, _LONGEST_STRIP - 1), counts % 33
+        ups, runs = np.minimum(counts // 34, _LONGEST_STRIP - 1), counts % 34
         ends = 4 * np.where(self._spins == 2, low, top) + low
         return self._product(runs - (low == 3), ups + low % 2, ends).ravel()
 

@@ -11,11 +11,29 @@ namespace fri {
 
 #if FRI_WORDS == 1 && !FRI_COMPLEX
 
+typedef Real Two __attribute__((vector_size(2 * sizeof(Real))));
+typedef Real Four __attribute__((vector_size(4 * sizeof(Real))));
+
+// The entries at four indices, and for a width of 2 also the next ones.
+template <int width> FRI_FN void look_up(const Real* table, const u64* at, Four* found) {
+#if defined(__clang__) || __GNUC__ >= 12
+  if (width == 2) {
+    const auto two = [&](int i) FRI_INLINE { return load<Two>(table + at[i]); };
+    const Four even = __builtin_shufflevector(two(0), two(2), 0, 1, 2, 3);
+    const Four odd = __builtin_shufflevector(two(1), two(3), 0, 1, 2, 3);
+    found[0] = __builtin_shufflevector(even, odd, 0, 4, 2, 6);
+    found[1] = __builtin_shufflevector(even, odd, 1, 5, 3, 7);
+    return;
+  }
+#endif
+  for (int k = 0; k < width; ++k, ++table)
+    found[k] = Four{table[at[0]], table[at[1]], table[at[2]], table[at[3]]};
+}
+
 // With a width of 2 the keys are even, and `odd` has the values of their successors.
 template <bool divides, int width, class Guide>
 FRI_FN void scale_by_table(const Guide& guide, Span v, Value* odd) {
   constexpr int kGroup = kLanes > 4 ? kLanes : 4, kAhead = 32, kLongest = 512;
-  typedef Real Four __attribute__((vector_size(4 * sizeof(Real))));
   Value* const values[2] = {v.values, odd};
   alignas(64) u64 indices[kLongest];
   const i64 n_whole = v.n - v.n % kGroup;
@@ -26,12 +44,11 @@ FRI_FN void scale_by_table(const Guide& guide, Span v, Value* odd) {
     };
     const auto scale = [&](i64 first) FRI_INLINE {
       FRI_UNROLL for (i64 i = first; i < first + kGroup; i += 4) {
-        const u64 a = indices[i], b = indices[i + 1], c = indices[i + 2], d = indices[i + 3];
+        Four factors[2], own;
+        look_up<width>(guide.guide_table, indices + i, factors);
         for (int k = 0; k < width; ++k) {
-          const Real* table = guide.guide_table + k;
-          Four own, factors{table[a], table[b], table[c], table[d]};
           __builtin_memcpy(&own, values[k] + begin + i, sizeof own);
-          own = divides ? own / factors : own * factors;
+          own = divides ? own / factors[k] : own * factors[k];
           __builtin_memcpy(values[k] + begin + i, &own, sizeof own);
         }
       }
@@ -40,7 +57,7 @@ FRI_FN void scale_by_table(const Guide& guide, Span v, Value* odd) {
     const i64 n = min(kLongest, n_whole - begin);
     i64 i = 0;
     for (; i < min(n, kAhead); i += kGroup) find(i);
-    for (i = 0; i + kAhead < n; i += kGroup) find(i + kAhead), scale(i);
+    FRI_UNROLL_TWICE for (i = 0; i + kAhead < n; i += kGroup) find(i + kAhead), scale(i);
     for (; i < n; i += kGroup) scale(i);
   }
   for (i64 i = n_whole; i < v.n; ++i)

@@ -31,7 +31,7 @@ template <class T> FRI_FN void prefetch_ahead(const T* here, int n) {
 inline bool has_zeros(Span v) {
   const Real* reals = reinterpret_cast<const Real*>(v.values);
   u64 zeros = 0;  // in integers, which compilers vectorise more readily
-  for (i64 i = 0; i < v.n; ++i) {
+  _Pragma("GCC unroll 4") for (i64 i = 0; i < v.n; ++i) {
     u64 bits = 0;
     for (int part = 0; part < kParts; ++part) {
       const double size = fabs(double(reals[kParts * i + part]));

@@ -31,19 +31,22 @@ class SmallMagnitudes {
 
   // Lists the other magnitudes of a group, and gives their number.
   FRI_FN i64 add_part(const Value* values, double* others) {
-    Doubles sizes[kVectors], small[kVectors], most{};
+    constexpr int kBehind = 2;  // a list waits for its bits, and more would not fit in registers
+    Doubles sizes[kVectors], small[kVectors];
     u32 is_other[kVectors];
-    FRI_UNROLL for (int j = 0; j < kVectors; ++j) {
-      sizes[j] = load_moduli(values + j * kLanes);
-      const Mask is_small = is_within(sizes[j], tiny_, low_);
-      small[j] = where(is_small, sizes[j]),
-      is_other[j] = bits_of(is_small) ^ kEveryLane;
-      most = j ? greater(most, small[j]) : small[j];
-    }
-    add(small, most);
     i64 n = 0;
-    FRI_UNROLL for (int j = 0; j < kVectors; ++j)
-      store(others + n, compact(sizes[j], is_other[j])), n += count_bits(is_other[j]);
+    FRI_UNROLL for (int j = 0; j < kVectors + kBehind; ++j) {
+      if (j < kVectors) {
+        sizes[j] = load_moduli(values + j * kLanes);
+        const Mask is_small = is_within(sizes[j], tiny_, low_);
+        small[j] = where(is_small, sizes[j]), is_other[j] = bits_of(is_small) ^ kEveryLane;
+        largest = greater(largest, small[j]);
+        if (j / kApart % 2) small[j] = in_register(small[j - kApart] + small[j]);
+        if (j / kApart == 3) sums.lanes[j % kApart] += small[j - 2 * kApart] + small[j];
+      }
+      if (const int i = j - kBehind; i >= 0)
+        store(others + n, compact(sizes[i], is_other[i])), n += count_bits(is_other[i]);
+    }
     return n;
   }
 

@@ -4,12 +4,13 @@
 
 // The lowest spin enters last, so that a column's two rows are neighbours in the table.
 template <class Keys, class Count> FRI_FN Keys guide_index(Keys keys, Count count_ones) const {
-  const Keys rest = keys & ~1ull, runs = count_ones(rest & ~(2 * rest)), ups = count_ones(rest);
-  return (rest >> top_shift << 14) + 4 * (33 * ups + runs) + (keys & 3);
+  const Keys rest = keys & ~1ull, starts = rest & ~(2 * rest);
+  return (rest >> top_shift << 14) + 8 * count_ones(rest, 17) + count_ones(starts, 4) + (keys & 3);
 }
 
 FRI_FN Value weight(Key key) const {
-  return guide_table[guide_index(u64(key), [](u64 spins) { return popcount(spins); })];
+  const auto count_ones = [](u64 spins, u64 times) { return times * popcount(spins); };
+  return guide_table[guide_index(u64(key), count_ones)];
 }
 
 // The same for the SixteenKeys of cpu/lanes/sixteen.h, whose tables are too short for 64 spins.
