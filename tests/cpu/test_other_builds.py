@@ -68,21 +68,33 @@ def test_built_by_clang():
     rerun(THREADED, CXX="clang++")
 
 
+def output(folder, source, instructions):
+    """Of a program that is built for NEON and emulated, or else built portably."""
+    need("g++", "aarch64-linux-gnu-g++", "qemu-aarch64")
+    compiler, *emulator = (
+        ["aarch64-linux-gnu-g++", "qemu-aarch64"] if instructions == "neon" else ["g++"]
+    )
+    (folder / "main.cpp").write_text(source)
+    flags = [f for f in Compiler((), instructions).flags if f != "-shared"]
+    subprocess.run(
+        [compiler, *flags, "-O2", "-static", "main.cpp", "-o", "main"], cwd=folder, check=True
+    )
+    return subprocess.check_output([*emulator, folder / "main"], text=True).splitlines()
+
+
+def test_neon_in_an_emulator_counts_ones(tmp_path):
+    keys = [0, 2**64 - 1, 2**63, 0x0123456789ABCDEF]
+    counts = [f"count_ones(Words{{{a}ull, {b}ull}}, 17)" for a, b in (keys[:2], keys[2:])]
+    lines = "".join(f'__builtin_printf("%llu\\n", {c}[{i}]);' for c in counts for i in (0, 1))
+    source = sources.assemble(Layout(2**64, np.dtype(float)), "cpu/lanes/ones.h")
+    found = output(tmp_path, f"{source}\nint main() {{ using namespace fri; {lines} }}", "neon")
+    assert found == [str(17 * key.bit_count()) for key in keys]
+
+
 @pytest.mark.parametrize(("bits", "dtype"), [(40, np.float64), (100, np.complex64)])
 def test_neon_in_an_emulator_gives_the_portable_bits(bits, dtype, tmp_path):
-    need("g++", "aarch64-linux-gnu-g++", "qemu-aarch64")
     source = sources.assemble(Layout(2**bits, np.dtype(dtype)), "cpu/units/core.cpp")
-    (tmp_path / "steps.cpp").write_text(source + (HERE / "steps.cpp").read_text())
-
-    def output(compiler, instructions, *emulator):
-        flags = [f for f in Compiler((), instructions).flags if f != "-shared"]
-        build = [compiler, *flags, "-O2", "-static", "steps.cpp", "-o", "steps"]
-        subprocess.run(build, cwd=tmp_path, check=True)
-        return subprocess.check_output([*emulator, tmp_path / "steps"], text=True).splitlines()
-
-    portable, neon = (
-        output("g++", "portable"),
-        output("aarch64-linux-gnu-g++", "neon", "qemu-aarch64"),
-    )
+    source += (HERE / "steps.cpp").read_text()
+    portable, neon = (output(tmp_path, source, name) for name in ("portable", "neon"))
     assert (portable[0], neon[0]) == ("lanes: 1", "lanes: 2")
     assert len(set(portable)) == 15 and portable[1:] == neon[1:]
