@@ -77,6 +77,8 @@ class Compression:
         self._norm_slot = self._slot + NORM
         self._exact = Removal(space, exact_keys, "exact_keys")
         self.changes_input = bool(self._exact.count)
+        if method == "multinomial":
+            space.expect_points(self._m)
         room = compressed_capacity(self._m, method)
         self.capacity = min(room + self._exact.count, space.layout.size)
         if self._exact.count:

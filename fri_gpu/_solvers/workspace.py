@@ -22,7 +22,7 @@ class Workspace:
         self.engine: Engine = engine  # type: ignore[assignment]
         self.n_registers = 0
         self._capacities: list[int] = []
-        self._dense_bytes = 0
+        self._other_bytes = 0
         self._products: list[tuple[Columns, int]] = []
         self._scratch: list[Buffer] = []
         self._stream = _PAUSE_STREAMS
@@ -57,7 +57,7 @@ class Workspace:
     def dense(self) -> Array:
         """Zeros in double precision, one for each key."""
         dtype = np.promote_types(self.layout.dtype, float)
-        self._dense_bytes += self.layout.size * dtype.itemsize
+        self._other_bytes += self.layout.size * dtype.itemsize
         return None if self.engine is None else self.engine.xp.zeros(self.layout.size, dtype)
 
     def registers(self, count: int) -> int:
@@ -67,6 +67,10 @@ class Workspace:
 
     def expect_product(self, columns: Columns, n_columns: int) -> None:
         self._products.append((columns, n_columns))
+
+    def expect_points(self, count: int) -> None:
+        """Sorting this many random points takes three words for each."""
+        self._other_bytes += 24 * count
 
     def stream(self) -> int:
         """A stream that nothing else in this step has used."""
@@ -82,7 +86,7 @@ class Workspace:
     def bytes_needed(self, backend: Backend) -> int:
         work = backend.work_bytes(self.layout, max(self._capacities), self._products)
         entries = sum(map(backend.stored, self._capacities))
-        return entries * self.layout.entry_bytes + self._dense_bytes + work
+        return entries * self.layout.entry_bytes + self._other_bytes + work
 
     def read(self, rows: np.ndarray, slot: int, count: int = 1) -> np.ndarray:
         """Measured numbers from rows of registers, with shape (steps, count)."""

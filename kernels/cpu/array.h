@@ -9,6 +9,8 @@ namespace fri {
 
 struct OutOfMemory {};
 
+constexpr int kOverrun = 32;
+
 // Grows on demand and never shrinks, so a steady run does not allocate. Elements start undefined.
 template <class T> class Array {
  public:
@@ -16,7 +18,7 @@ template <class T> class Array {
   Array(const Array&) = delete;
   ~Array() { free(data_); }
 
-  // Room for n elements, and a little more for vector instructions to overrun. Keeps the contents.
+  // Room for n elements, and kOverrun more for vector instructions. Keeps the contents.
   FRI_FN T* reserve(i64 n) {
     if (n > room_) grow(n + n / 4);
     return data_;
@@ -28,7 +30,7 @@ template <class T> class Array {
   // On a cache line, since a vector that straddles two takes twice as long to load or store.
   __attribute__((noinline)) void grow(i64 n) {
     void* grown;
-    if (posix_memalign(&grown, 64, (n + 32) * sizeof(T))) throw OutOfMemory();
+    if (posix_memalign(&grown, 64, (n + kOverrun) * sizeof(T))) throw OutOfMemory();
     if (data_) memcpy(grown, static_cast<void*>(data_), room_ * sizeof(T));
     free(data_);
     data_ = static_cast<T*>(grown), room_ = n;

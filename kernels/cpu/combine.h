@@ -20,7 +20,7 @@ inline Span combine_unsorted(Span listed, Scratch& scratch) {
   return totals.take(out), out;
 }
 
-// A run's place starts on a cache line, and has room for more than its entries.
+// Whole vectors, so that the next run is aligned, with room for at least one entry more.
 FRI_FN i64 room_to_list(i64 n) { return (n / kTaggedAtOnce + 1) * kTaggedAtOnce; }
 
 // Run r has lengths[r] increasing keys from `low` to `high`. list(r, place) writes them, and says
@@ -28,17 +28,14 @@ FRI_FN i64 room_to_list(i64 n) { return (n / kTaggedAtOnce + 1) * kTaggedAtOnce;
 template <class List>
 FRI_FN Totals combine_runs(const i64* lengths, i64 n_runs, Key low, Key high, Scratch& scratch,
                            const List& list) {
-  i64 *places = scratch.tag_runs.reserve(2 * n_runs + 2), *begins = places + n_runs + 1;
-  places[0] = begins[0] = 0;
-  for (i64 run = 0; run < n_runs; ++run) {
-    places[run + 1] = places[run] + room_for_run(lengths[run]);
-    begins[run + 1] = begins[run] + room_to_list(lengths[run]);
-  }
+  i64* begins = scratch.tag_runs.reserve(n_runs + 1);
+  begins[0] = 0;
+  for (i64 run = 0; run < n_runs; ++run) begins[run + 1] = begins[run] + room_to_list(lengths[run]);
   const Span listed = scratch.listed.reserve(begins[n_runs]);
   const Tagger tagger(low, high, listed.n);
-  Tag* tags = scratch.tags.reserve(places[n_runs] + kRoomToSum);
-  Tag* spare = scratch.spare_tags.reserve(places[n_runs]);
-  const TagRun<1> all = merge_runs(places, 0, n_runs, tags, spare, [&](i64 run, auto place) {
+  Tag* tags = scratch.tags.reserve(room_to_merge(listed.n, n_runs) + kRoomToSum);
+  Tag* spare = scratch.spare_tags.reserve(room_to_merge(listed.n, n_runs));
+  const TagRun<1> all = merge_runs(begins, 0, n_runs, tags, spare, [&](i64 run, auto place) {
     // Keys that their tags hold whole are not read again, so they can share one place in cache.
     const Span own{listed.keys + (tagger.dropped_bits ? begins[run] : 0),
                    listed.values + begins[run], lengths[run]};

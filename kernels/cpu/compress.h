@@ -26,15 +26,13 @@ inline u64 total_mass(Engine& engine, Span v, const Plan& plan) {
   return total;
 }
 
-// The multinomial method's m points, as sorted tags.
+// The multinomial method's m points, as sorted tags that an end tag follows.
 inline const Tag* draw_points(Scratch& scratch, const Plan& plan, const Stream& stream) {
   const i64 room = room_to_sort(plan.m);
   Tag* points = scratch.tags.reserve(room);
   for (i64 i = 0; i < plan.m; ++i)
     points[i] = uniform_below(stream.bits(i).first, plan.total) + kTagBase;
-  points = sort_tags(points, plan.m, scratch.spare_tags.reserve(room), scratch.tag_runs);
-  points[plan.m] = kEndTag;
-  return points;
+  return sort_tags(points, plan.m, scratch.spare_tags.reserve(room), scratch.tag_runs);
 }
 
 // One sampling of a vector: what its pieces share.

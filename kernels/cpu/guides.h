@@ -67,10 +67,12 @@ FRI_FN void scale_by_table(const Guide& guide, Span v, Value* odd) {
     }
 }
 
+using Counter = u64 (*)(u64 bits, u64 times);
+
 // Overloads prefer the int to the long, so the first of each pair is used where it compiles.
 template <int width, class Map>
 FRI_FN auto apply_table(const Map& map, Span v, Value* odd, int)
-    -> decltype(bool(map.inner.guide_table)) {
+    -> decltype(bool(map.inner.guide_index(u64(), Counter()))) {
   if (map.rule == Map::kGuide) return scale_by_table<false, width>(map.inner, v, odd), true;
   return map.rule == Map::kUnguide && (scale_by_table<true, width>(map.inner, v, odd), true);
 }

@@ -132,7 +132,8 @@ inline i64 start(Cursor* cursors, const Runs& runs, i64* spare) {
   if (runs.n_limits > 1) runs.count_below(runs.limits[1], lasts);
   for (i64 run = 0; run < runs.count(); ++run) {
     const i64 first = firsts[run], last = max(first, lasts[run]);
-    cursors[run] = {first < last ? runs.key(run, first) : Key(0), first, last, 1};
+    const bool has_key = run >= runs.n_terms() && first < last;
+    cursors[run] = {has_key ? runs.key(run, first) : Key(0), first, last, 1};
     total += last - first;
   }
   return total;
@@ -154,22 +155,23 @@ inline void sum_runs(Engine& engine, const Runs& runs, const Buffer& out, Sweep*
   share(team, splitters.n + 1, [&](i64 range, int worker) {
     Scratch& scratch = engine.scratch[worker];
     Cursor* cursors = scratch.cursors.data();
-    i64 *lengths = scratch.run_counts.reserve(2 * runs.count()), *present = lengths + runs.count();
-    if (range != scratch.next_range) advance(cursors, runs, splitters.keys + range - 1, present);
+    i64 *begins = scratch.run_counts.reserve(4 * runs.count()), *spare = begins + runs.count();
+    if (range != scratch.next_range) advance(cursors, runs, splitters.keys + range - 1, spare);
     scratch.next_range = range + 1;
-    for (i64 run = 0; run < runs.count(); ++run) lengths[run] = cursors[run].next;
-    advance(cursors, runs, range < splitters.n ? splitters.keys + range : nullptr, present);
-    i64 n_runs = 0;
+    for (i64 run = 0; run < runs.count(); ++run) begins[run] = cursors[run].next;
+    advance(cursors, runs, range < splitters.n ? splitters.keys + range : nullptr, spare);
+
+    i64 *present = spare + runs.count(), *lengths = present + runs.count(), n_runs = 0;
     Key low = ~Key(0), high = 0;
     for (i64 run = 0; run < runs.count(); ++run) {
-      const i64 begin = lengths[run], end = cursors[run].next;
+      const i64 begin = begins[run], end = cursors[run].next;
       if (begin == end) continue;
       low = min(low, runs.key(run, begin)), high = max(high, runs.key(run, end - 1));
       present[n_runs] = run, lengths[n_runs++] = end - begin;
     }
     if (!n_runs) return output.append(range, worker, Span{});
     Totals totals = combine_runs(lengths, n_runs, low, high, scratch, [&](i64 i, Span place) {
-      return runs.list(present[i], cursors[present[i]].next - place.n, place);
+      return runs.list(present[i], begins[present[i]], place);
     });
     output.append(range, worker, totals.n, [&](Span place) { totals.take(place); });
   });

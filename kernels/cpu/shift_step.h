@@ -101,6 +101,11 @@ class ShiftStep {
       }
   }
 
+  static Sum sum_of(const Pairs pairs) {
+    if (pairs.second == pairs.first + pairs.n) return sum_values(pairs.first, 2 * pairs.n);
+    return sum_values(pairs.first, pairs.n) + sum_values(pairs.second, pairs.n);
+  }
+
   void multiply_chunk(const Halves& all, i64 chunk, Sum* sums, Scratch& scratch) const {
     const Pairs place = place_of(chunk);
     const Halves x =
@@ -140,15 +145,12 @@ class ShiftStep {
     has_total = false;
     const Span even{pairs.rows, pairs.first, pairs.n};
     for (const Call* call = multiply_ + 1; call < compress_; ++call)
-      if (call->kind == kTransform)
-        call->mapping().apply_to_pairs(call->functor, context, even, pairs.second),
-            has_total = false;
-      else
-        measure(call, even, {pairs.rows, pairs.second, pairs.n}, 1, [&] {
-          return pairs.second == pairs.first + pairs.n
-                     ? sum_values(pairs.first, 2 * pairs.n)
-                     : sum_values(pairs.first, pairs.n) + sum_values(pairs.second, pairs.n);
-        });
+      if (call->kind == kTransform) {
+        call->mapping().apply_to_pairs(call->functor, context, even, pairs.second);
+        has_total = false;
+      } else {
+        measure(call, even, {pairs.rows, pairs.second, pairs.n}, 1, [&] { return sum_of(pairs); });
+      }
     if (!fits) copy(pairs, place);
     for (i64 i = pairs.n; i < place.n; ++i) place.first[i] = place.second[i] = 0;
   }

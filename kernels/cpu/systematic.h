@@ -143,23 +143,24 @@ struct Systematic {
   __attribute__((noinline)) void select_groups(Pairs pairs) {
     Line line(rule, position);
     Chosen own = chosen;
-    const auto choose = [&](auto meanwhile) FRI_INLINE {
-      const u64 bits = line.choose(pairs, [&](int i) FRI_INLINE {
+    const auto choose = [&](const Pairs group, auto meanwhile) FRI_INLINE {
+      return line.choose(group, [&](int i) FRI_INLINE {
         if (i % 8 == 0) {
-          prefetch_ahead(pairs.first + i, 8), prefetch_ahead(pairs.second + i, 8);
-          prefetch_ahead(pairs.rows + i, 8);
+          prefetch_ahead(group.first + i, 8), prefetch_ahead(group.second + i, 8);
+          prefetch_ahead(group.rows + i, 8);
           prefetch_ahead(own.out.keys + own.n, 8), prefetch_ahead(own.out.values + own.n, 8);
         }
         meanwhile(i);
       });
-      return pairs = pairs.from(kPairsAtOnce), bits;
     };
     line.weigh(pairs);
-    while (pairs.n) {
-      u64 bits = choose([](int) {});
-      while (pairs.n && own.has_room(popcount(bits)))
-        bits = choose([&](int i) FRI_INLINE { own.take_turn(pairs.from(-kPairsAtOnce), bits, i); });
-      own.take(pairs.from(-kPairsAtOnce), bits);
+    for (; pairs.n; pairs = pairs.from(kPairsAtOnce)) {
+      u64 bits = choose(pairs, [](int) {});
+      for (; pairs.n > kPairsAtOnce && own.has_room(popcount(bits));
+           pairs = pairs.from(kPairsAtOnce))
+        bits = choose(pairs.from(kPairsAtOnce),
+                      [&](int i) FRI_INLINE { own.take_turn(pairs, bits, i); });
+      own.take(pairs, bits);
     }
     finish(line.sum(), own.n);
   }

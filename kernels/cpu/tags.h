@@ -14,6 +14,7 @@ constexpr Tag kTagBase = 1ull << kTagBits >> 1, kEndTag = 0x7FFull << 52;  // in
 // Tags are merged in blocks. Each block waits some thirty cycles for the last one's count, which
 // smaller blocks would not fill.
 constexpr int kBlock = 4 * kLanes;
+static_assert(kBlock <= kOverrun);
 struct Block {
   Doubles parts[4];
 };
@@ -73,6 +74,10 @@ template <int way> struct TagRun {
 
 FRI_FN i64 room_for_run(i64 n) { return pieces_of(n, kLanes) * kLanes + 2 * kBlock; }
 
+// A falling half lies beyond the rising one's padding, and so on down. Every two such steps halve
+// the weight, so there are under 128.
+FRI_FN i64 room_to_merge(i64 n, i64 n_runs) { return n + min(n_runs, 128) * room_for_run(1); }
+
 // From both ends at once, until they meet.
 template <int way>
 __attribute__((noinline)) void merge(TagRun<1> a, TagRun<-1> b, const TagRun<way> out) {
@@ -93,13 +98,14 @@ __attribute__((noinline)) void merge(TagRun<1> a, TagRun<-1> b, const TagRun<way
   }
 }
 
-// Merges the runs from `first` to `end` into one in `out`. Run r has the places from begins[r] up
-// to the next in both arrays, as `room_for_run` says. make(r, run) writes it, and gives its length.
-// So a run is made just when and where it is needed, and short merges stay in the first cache.
+// Merges the runs from `first` to `end` into one in `out`. make(r, run) writes run r and gives its
+// length, which is at most begins[r + 1] − begins[r]. So a run is made just when and where it is
+// needed, and short merges stay in the first cache.
 template <int way = 1, class Make>
 TagRun<way> merge_runs(const i64* begins, i64 first, i64 end, Tag* out, Tag* spare,
                        const Make& make) {
-  TagRun<way> run{way > 0 ? out + kBlock : out + (begins[end] - begins[first]) - kBlock, 0};
+  const i64 room = room_for_run(begins[end] - begins[first]);
+  TagRun<way> run{way > 0 ? out + kBlock : out + room - kBlock, 0};
   if (end - first == 1) {
     run.n = make(first, run);
     return run.close(), run;
@@ -108,7 +114,7 @@ TagRun<way> merge_runs(const i64* begins, i64 first, i64 end, Tag* out, Tag* spa
   const i64 twice_middle = begins[first] + begins[end];
   const i64 middle =
       bisect(first + 1, end - 1, [&](i64 r) { return begins[r] + begins[r + 1] < twice_middle; });
-  const i64 gap = begins[middle] - begins[first];
+  const i64 gap = room_for_run(begins[middle] - begins[first]);
   const TagRun<1> a = merge_runs<1>(begins, first, middle, spare, out, make);
   const TagRun<-1> b = merge_runs<-1>(begins, middle, end, spare + gap, out, make);
   run.n = a.n + b.n;
@@ -135,7 +141,8 @@ constexpr Network kNetwork;
 
 // The length of both arrays that `sort_tags` works in.
 FRI_FN i64 room_to_sort(i64 n) {
-  return (n / kShortRun + kLanes) * (kShortRun + room_for_run(kShortRun));
+  const i64 padded = n + kShortRun * kLanes;
+  return padded + room_to_merge(padded, padded / kShortRun);
 }
 
 // Sorts the first n > 0 of `tags` into a rising run in `spare`, and gives its origin.
@@ -155,7 +162,7 @@ inline Tag* sort_tags(Tag* tags, i64 n, Tag* spare, Array<i64>& places) {
     FRI_UNROLL for (int i = 0; i < kShortRun; ++i) store(group + i * kLanes, rows[i]);
   }
   i64* begins = places.reserve(n_runs + 1);
-  for (i64 run = 0; run <= n_runs; ++run) begins[run] = run * room_for_run(kShortRun);
+  for (i64 run = 0; run <= n_runs; ++run) begins[run] = run * kShortRun;
   const auto make = [&](i64 run, auto place) {
     const i64 first = run / kLanes * kGroup + run % kLanes;
     FRI_UNROLL for (int i = 0; i < kShortRun; ++i) *place.at(i, 1) = tags[first + i * kLanes];

@@ -1,7 +1,8 @@
 // θ = S/(m − τ), where the τ magnitudes from θ up are kept and the others sum to S.
 //
 // Repeating that formula from any upper bound falls to θ. Only the magnitudes near θ change sides
-// on the way, so one survey sets those aside, and the repetition reads nothing else.
+// on the way, so a survey sets those aside, and the repetition reads nothing else. It is done again
+// if θ leaves its bracket.
 #pragma once
 #include "common/sampling.h"
 #include "cpu/survey.h"

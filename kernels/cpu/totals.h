@@ -143,11 +143,13 @@ constexpr i64 kRoomToSum = kSquare + kBlock + 1;
 
 __attribute__((noinline)) inline Totals sum_sorted(const TagRun<1> run, const Tagger tagger,
                                                    Span listed, Scratch& scratch) {
-  Tag *const tags = run.origin, *const kept = tags - kBlock;
+  Tag* const tags = run.origin;
+  Tag* const kept = tags - kBlock;  // far enough behind that no store reaches a tag still in use
   if (tagger.dropped_bits) {
     break_ties(tags, run.n, tagger, listed);
     rank_keys(tags, run.n, tagger, listed.keys);
   }
+  // End tags fill the last square. They repeat the first value, but as one key that never ends.
   for (int i = 0; i <= kSquare; ++i) tags[run.n + i] = kEndTag;
   const i64 n = pieces_of(run.n, kSquare) * kSquare;
   Value* totals = scratch.combined.values.reserve(n);

@@ -2,7 +2,8 @@
 // Parameters: by_walls (by half their count), by_ups, by_ends (by the top two bits, then the lowest
 // two), guide_table (their products, of shape 4 × 4096 × 4), top_shift (spins − 2).
 
-// The lowest spin enters last, so that a column's two rows are neighbours in the table.
+// The lowest spin enters last, so that a column's two rows are neighbours in the table. A count
+// can be taken only up to 31 times, so 4 × 34 for each up spin is 8 × 17.
 template <class Keys, class Count> FRI_FN Keys guide_index(Keys keys, Count count_ones) const {
   const Keys rest = keys & ~1ull, starts = rest & ~(2 * rest);
   return (rest >> top_shift << 14) + 8 * count_ones(rest, 17) + count_ones(starts, 4) + (keys & 3);

@@ -133,6 +133,17 @@ def test_a_tabulated_guide_scales_vectors_of_any_length(spins, dtype):
             np.testing.assert_array_equal(engine.view(v)[1], scale(values, weights.astype(dtype)))
 
 
+def test_a_users_guide_may_name_a_parameter_as_the_built_in_one_does():
+    table, source = (
+        np.arange(1.0, 5),
+        "Value weight(Key key) const { return guide_table[key & 3]; }",
+    )
+    guide = fri.CppFunction(source, params={"guide_table": table})
+    engine = cpu().engine(LAYOUT, 0, 0)
+    engine.transform(Scaling(Rule.GUIDE, guide), v := loaded(engine, np.ones(40)), v)
+    np.testing.assert_array_equal(v.values, np.tile(table, 10))
+
+
 @pytest.mark.parametrize("n", [1, 2, 15, 17, 127, 129, 5000, 150_000])
 @pytest.mark.parametrize("spread", [1, 5, 3000])
 def test_keys_that_differ_only_in_the_bits_that_tags_drop(n, spread):

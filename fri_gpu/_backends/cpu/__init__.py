@@ -17,6 +17,7 @@ from .program import Program
 
 _MOST_THREADS = 1024
 _SCRATCH_ENTRIES = 2**17  # of one thread
+_ENTRIES_PER_TERM, _PADDING_PER_TERM = 64, 8  # in a range of kernels/cpu/runs.h
 
 
 class CpuBackend(Backend):
@@ -53,8 +54,13 @@ class CpuBackend(Backend):
             elif columns.order is None:
                 needs.append(columns.capacity(n) * layout.entry_bytes)
             elif columns.order == "terms":
-                needs.append(n * layout.entry_bytes)
+                needs.append(n * layout.entry_bytes + self._range_bytes(layout, columns, n))
         return total + max(needs)
+
+    def _range_bytes(self, layout: Layout, columns: Columns, n: int) -> int:
+        """Each thread's list of one range, with its tags, totals and cursors."""
+        listed = columns.max_entries * (min(n, _ENTRIES_PER_TERM) + _PADDING_PER_TERM)
+        return self.threads * listed * (2 * layout.entry_bytes + 8)
 
 
 def default_threads() -> int:

@@ -1,4 +1,5 @@
-// Sixteen keys at once, for a guide whose tables fit in AVX-512's registers.
+// Sixteen keys at once, for a guide whose tables fit in AVX-512's registers. It is in assembly for
+// the same reason as lanes/ones.h.
 #pragma once
 #include "cpu/lanes/ones.h"
 
