@@ -7,6 +7,7 @@
 #define FRI_INLINE __attribute__((always_inline))  // for a lambda
 #define FRI_UNROLL _Pragma("GCC unroll 64")
 #define FRI_UNROLL_LANES _Pragma("GCC unroll 8")  // all of a short loop, unless a lane is all
+#define FRI_UNROLL_FOUR_TIMES _Pragma("GCC unroll 4")
 #define FRI_UNROLL_TWICE _Pragma("GCC unroll 2")
 
 namespace fri {
@@ -31,7 +32,7 @@ template <class T> FRI_FN void prefetch_ahead(const T* here, int n) {
 inline bool has_zeros(Span v) {
   const Real* reals = reinterpret_cast<const Real*>(v.values);
   u64 zeros = 0;  // in integers, which compilers vectorise more readily
-  _Pragma("GCC unroll 4") for (i64 i = 0; i < v.n; ++i) {
+  FRI_UNROLL_FOUR_TIMES for (i64 i = 0; i < v.n; ++i) {
     u64 bits = 0;
     for (int part = 0; part < kParts; ++part) {
       const double size = fabs(double(reals[kParts * i + part]));

@@ -38,9 +38,9 @@ class Line {
       const Words later = later_, both = both_;
       weigh(pairs.from(i + kLanes < kPairsAtOnce || pairs.n > kPairsAtOnce ? i + kLanes : 0));
       const Words after = advance(scan_, both);
+      meanwhile(i);
       parities |= u64(zipped_bits_at(after - later, after, rule_.bits)) << 2 * i;
       __asm__("" : "+r"(parities));  // or g++ would spill the vectors, and gather their bits last
-      meanwhile(i);
     }
     return changes(parities);
   }
@@ -173,7 +173,7 @@ struct Systematic {
     i64 i = chosen.n;
     const i64 end = min(n, chosen.out.n);
 #if !FRI_COMPLEX
-    FRI_UNROLL_TWICE for (; i + kLanes <= end; i += kLanes)
+    FRI_UNROLL_FOUR_TIMES for (; i + kLanes <= end; i += kLanes)
       store_reals(values + i, raise_to(load_reals(values + i), in_all(own.exact_from)) * own.scale);
 #endif
     for (; i < end; ++i) {

@@ -30,8 +30,7 @@ FRI_FN i64 count_less(Twin a, Twin b) {
 FRI_FN Doubles lesser(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
 FRI_FN Doubles greater(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
 FRI_FN Doubles raise_to(Doubles a, Doubles least) {
-  const Doubles sign = _mm256_set1_pd(-0.0);
-  return _mm256_or_pd(greater(_mm256_andnot_pd(sign, a), least), _mm256_and_pd(sign, a));
+  return select(a, lesser(a, -least), greater(a, least));
 }
 FRI_FN Words rounded(Doubles a) { return as_words(a + 0x1p52) - as_words(in_all(0x1p52)); }
 FRI_FN Doubles square_root(Doubles a) { return _mm256_sqrt_pd(a); }
@@ -119,12 +118,11 @@ FRI_FN i64 compact_pairs(const u64* rows, const Real* first, const Real* second,
   FRI_UNROLL for (int i = 0; i < 4; i += 2) {
     const u64 offset = (bits >> 2 * i & 15) << 6;
     const char* from = reinterpret_cast<const char*>(kPairMoves.from) + offset;
-    const auto pick = [&](Doubles twice) FRI_INLINE {
-      return _mm256_permutevar_pd(twice, load<__m256i>(from));
-    };
+    const Doubles moves = in_register(load<Doubles>(from));
+    const auto pick = [&](Doubles twice)
+                          FRI_INLINE { return _mm256_permutevar_pd(twice, __m256i(moves)); };
     const Doubles evens = pick(load_twice(reinterpret_cast<const double*>(rows + i)));
-    const Doubles own =
-        select(load<Mask>(from), pick(load_twice(second + i)), pick(load_twice(first + i)));
+    const Doubles own = select(moves, pick(load_twice(second + i)), pick(load_twice(first + i)));
     store(keys + n, as_words(evens) | load<Words>(from + 32));
     store_reals(values + n, own);
     n += __builtin_popcountll(offset);
