@@ -1,5 +1,7 @@
 """Bad arguments are refused by name, and a run that cannot converge says why."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.sparse.linalg import aslinearoperator
@@ -99,6 +101,15 @@ def test_a_float_that_is_whole_counts():
 def test_what_does_not_fit_is_refused_with_its_bytes(device):
     with pytest.raises(MemoryError, match=r"m=10000000000000 needs [\d,]+ bytes.*lower m"):
         eigs(A=fri.models.Ising2D(50), m=1e13, device=device)
+
+
+def test_multinomial_points_count_towards_the_bytes():
+    def needed(method):
+        with pytest.raises(MemoryError) as error:
+            eigs(A=fri.models.Ising2D(50), m=1e13, method=method)
+        return int(re.search(r"needs ([\d,]+) bytes", str(error.value))[1].replace(",", ""))
+
+    assert needed("multinomial") >= needed("systematic") + 8 * 10**13
 
 
 def test_a_history_or_an_average_that_does_not_fit_is_refused():
