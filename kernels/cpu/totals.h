@@ -52,8 +52,7 @@ class RunningSums {
     for (int part = 0; part < kParts; ++part) last_[part] = sums_[part][n - 1];
   }
 
-  // Of those tags, keeps the last of each key with its sum, unless that is zero. Gives their
-  // number.
+  // Of those tags, keeps the last of each key with its sum, unless that is zero. Gives the count.
   FRI_FN i64 keep(const Tag* tags, i64 n, Tag* kept, Value* totals) const {
     i64 count = 0;
 #if FRI_COMPLEX
@@ -107,6 +106,7 @@ struct Totals {
     const Tagger own = tagger;
     const Tag* const from = tags;
     const Value* const totals = values;
+    // Through local arrays, which a compiler knows to overlap nothing.
     const auto move = [&](i64 begin, int n) FRI_INLINE {
       Key keys[kBlock];
       if (own.dropped_bits)
