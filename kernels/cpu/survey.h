@@ -41,6 +41,7 @@ class SmallMagnitudes {
         const Mask is_small = is_within(sizes[j], tiny_, low_);
         small[j] = where(is_small, sizes[j]), is_other[j] = bits_of(is_small) ^ kEveryLane;
         largest = greater(largest, small[j]);
+        // The tree of `add`, built as its leaves arrive.
         if (j / kApart % 2) small[j] = in_register(small[j - kApart] + small[j]);
         if (j / kApart == 3) sums.lanes[j % kApart] += small[j - 2 * kApart] + small[j];
       }
@@ -127,22 +128,16 @@ inline Survey total_survey(const Engine& engine, Span v) {
   return total;
 }
 
-inline Survey survey(Engine& engine, Span v, Bracket bracket) {
+// If the engine's surveys are of the same vector, it reads only the pieces that the new bracket
+// divides differently.
+inline Survey survey(Engine& engine, Span v, Bracket bracket, bool is_surveyed = false) {
   Survey* surveys = engine.surveys.reserve(pieces_of(v.n, kPiece));
   forget_candidates(engine);
   for_pieces(engine, v.n, [&](i64 piece, int worker) {
-    surveys[piece] = survey_piece(piece_of(v, piece, kPiece), bracket, engine, worker);
-  });
-  return total_survey(engine, v);
-}
-
-// Reads only the pieces that the new bracket divides differently.
-inline Survey survey_again(Engine& engine, Span v, Bracket bracket) {
-  forget_candidates(engine);
-  for_pieces(engine, v.n, [&](i64 piece, int worker) {
-    Survey& own = engine.surveys[piece];
-    if (own.n_inside || own.largest_below > bracket.low || own.smallest_above <= bracket.high)
-      own = survey_piece(piece_of(v, piece, kPiece), bracket, engine, worker);
+    Survey& own = surveys[piece];
+    const bool still_holds = is_surveyed && !own.n_inside && own.largest_below <= bracket.low &&
+                             own.smallest_above > bracket.high;
+    if (!still_holds) own = survey_piece(piece_of(v, piece, kPiece), bracket, engine, worker);
   });
   return total_survey(engine, v);
 }

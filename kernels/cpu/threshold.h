@@ -80,7 +80,7 @@ inline double find_threshold(Engine& engine, const Call& call, Span v, Survey al
   }
   for (n_large = -1;;) {
     if (theta <= all.largest_below || theta >= all.smallest_above)
-      all = survey_again(engine, v, {theta * depth, theta}), depth = min(0.9, depth * depth);
+      all = survey(engine, v, {theta * depth, theta}, true), depth = min(0.9, depth * depth);
     const Split split = split_at(engine, v, theta);
     const bool has_grown = split.n_large > n_large;
     n_large = split.n_large;

@@ -114,6 +114,7 @@ struct Totals {
       else
         for (int i = 0; i < n; ++i) write_key(keys + i, own.key(from[begin + i]));
       for (int i = 0; i < n; ++i) write_key(place.keys + begin + i, read_key(keys + i));
+      if (totals == place.values) return;
       Value sums[kBlock];
       for (int i = 0; i < n; ++i) sums[i] = totals[begin + i];
       for (int i = 0; i < n; ++i) place.values[begin + i] = sums[i];
